@@ -1,0 +1,108 @@
+"""Quantities as people write them (`450MB`, `5Mbps`, `6h`), for use in settings models.
+
+A bare number is taken in the base unit: bytes, bits per second, metres, seconds, metres per second
+or events per second. A resolved scenario holds base units, so it reads back as itself.
+"""
+
+import math
+import re
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    WithJsonSchema,
+)
+
+__all__ = ["Bytes", "Distance", "Duration", "File", "Frequency", "Rate", "Settings", "Share", "Speed"]
+
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(\S*)\s*")
+
+
+@dataclass(frozen=True)
+class Dimension:
+    name: str
+    example: str
+    units: dict[str, float]
+
+    def parse(self, value: object) -> float:
+        if isinstance(value, str) and (match := _QUANTITY.fullmatch(value)):
+            number, unit = match.groups()
+            if unit and unit not in self.units:
+                raise ValueError(f'"{value}" is not {self.name}: use one of {", ".join(self.units)}')
+            # Decimal keeps "4.1GB" and "70ms" from landing one bit beside their value.
+            value = float(Decimal(number) * Decimal(repr(self.units.get(unit, 1))))
+        if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+            raise ValueError(f'{value!r} is not {self.name}: write it like "{self.example}"')
+        if value < 0:
+            raise ValueError(f"{self.name} cannot be negative")
+        return float(value)
+
+    def schema(self, base: str) -> WithJsonSchema:
+        return WithJsonSchema({"type": ["number", "string"], "unit": base, "examples": [self.example]})
+
+
+_PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
+_SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+_SECONDS |= {"hour": 3600.0, "hours": 3600.0, "day": 86400.0, "days": 86400.0}
+
+SIZE = Dimension(
+    "a size",
+    "450MB",
+    {f"{prefix}B": factor for prefix, factor in _PREFIXES.items()}
+    | {f"{prefix}iB": 1024.0**power for power, prefix in enumerate("KMGT", 1)},
+)
+RATE = Dimension(
+    "a rate",
+    "5Mbps",
+    {
+        prefix + unit: factor * bits
+        for unit, bits in (("bps", 1), ("bit/s", 1), ("B/s", 8))
+        for prefix, factor in _PREFIXES.items()
+    },
+)
+DISTANCE = Dimension("a distance", "200m", {"m": 1.0, "km": 1e3})
+DURATION = Dimension("a duration", "2s", _SECONDS)
+SPEED = Dimension("a speed", "50km/h", {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704})
+FREQUENCY = Dimension(
+    "a frequency", "2.83/day", {f"/{unit}": 1 / _SECONDS[unit] for unit in ("s", "min", "h", "hour", "d", "day")}
+)
+
+
+def _whole_bytes(value: object) -> int:
+    return round(SIZE.parse(value))
+
+
+def _existing(path: Path, info: ValidationInfo) -> Path:
+    """Resolve a path against the folder of whichever file or command line gave it."""
+    folders: dict[str, Path] = info.context or {}
+    found = (folders.get(str(path), Path()) / path.expanduser()).resolve()
+    if not found.exists():
+        raise ValueError(f"no such file or folder: {found}")
+    return found
+
+
+Bytes = Annotated[int, BeforeValidator(_whole_bytes), SIZE.schema("bytes")]
+Rate = Annotated[float, Field(gt=0), BeforeValidator(RATE.parse), RATE.schema("bit/s")]
+Distance = Annotated[float, BeforeValidator(DISTANCE.parse), DISTANCE.schema("m")]
+Duration = Annotated[float, BeforeValidator(DURATION.parse), DURATION.schema("s")]
+Speed = Annotated[float, BeforeValidator(SPEED.parse), SPEED.schema("m/s")]
+Frequency = Annotated[float, BeforeValidator(FREQUENCY.parse), FREQUENCY.schema("1/s")]
+Share = Annotated[float, Field(ge=0, le=1)]
+File = Annotated[Path, AfterValidator(_existing)]
+"""A file or folder that the run reads. Its hash goes into the run's summary."""
+
+
+class Settings(BaseModel):
+    """A table of a scenario. Unknown keys are refused, and a field's docstring is its description."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
+    )
