@@ -69,6 +69,12 @@ class Trace:
     dropped: dict[str, int] = field(default_factory=dict[str, int])
     plan: Contacts | None = None
     poisson: "Poisson | None" = None
+    gaps: dict[str, int] = field(default_factory=dict[str, int])
+    """Legs on which a node is absent, by reason."""
+    notes: tuple[str, ...] = ()
+    """What the reader assumed, for the user to see."""
+    dated: bool = False
+    """Whether `origin` is Unix time."""
 
     @property
     def has_positions(self) -> bool:
