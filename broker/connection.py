@@ -1,0 +1,107 @@
+"""One MQTT connection that comes back by itself.
+
+Everything goes at QoS 0 and nothing is retained. Frames are numbered and sent again until answered,
+which also covers what no QoS does: a broker that restarts.
+"""
+
+import asyncio
+import logging
+import socket
+import ssl
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+import aiomqtt
+
+from .address import Address
+from .errors import BrokerError
+
+_RECONNECT_SECONDS = 0.25
+_QUIET = logging.Logger("roadcache.mqtt", logging.CRITICAL)
+
+
+class Connection:
+    def __init__(
+        self, address: Address, topics: Sequence[str], receive: Callable[[str, bytes], None]
+    ) -> None:
+        """`receive` is called from a callback of the loop, outside any task."""
+        self._address = address
+        self._topics = topics
+        self._receive = receive
+        self._client: aiomqtt.Client | None = None
+        self._keeper: asyncio.Task[None] | None = None
+        self._publishing: set[asyncio.Task[None]] = set()
+
+    @property
+    def connected(self) -> bool:
+        return self._client is not None
+
+    async def __aenter__(self) -> "Connection":
+        first: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self._keeper = asyncio.create_task(self._stay_connected(first))
+        await first
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        if self._publishing:
+            await asyncio.wait(self._publishing, timeout=2)
+        tasks = [*self._publishing, *filter(None, [self._keeper])]
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+    def publish(self, topic: str, payload: bytes) -> None:
+        """Best effort: without a connection the payload is lost."""
+        if self._client is not None and self._keeper is not None:
+            self._publishing.add(self._keeper.get_loop().create_task(self._publish(self._client, topic, payload)))
+
+    async def _publish(self, client: aiomqtt.Client, topic: str, payload: bytes) -> None:
+        try:
+            with suppress(aiomqtt.MqttError):
+                await client.publish(topic, payload, timeout=float("inf"))
+        finally:
+            self._publishing.discard(asyncio.current_task())  # pyright: ignore[reportArgumentType]
+
+    async def _stay_connected(self, first: asyncio.Future[None]) -> None:
+        while True:
+            try:
+                async with self._new_client() as client:
+                    await client.subscribe([(topic, 0) for topic in self._topics])
+                    self._client = client
+                    if not first.done():
+                        first.set_result(None)
+                    await anext(client.messages)  # yields nothing, but raises when the connection ends
+            except aiomqtt.MqttError as error:
+                if not first.done():
+                    first.set_exception(BrokerError(f"cannot connect to the broker at {self._address}: {error}"))
+                    return
+            finally:
+                self._client = None
+            for task in self._publishing:
+                task.cancel()
+            await asyncio.sleep(_RECONNECT_SECONDS)
+
+    def _new_client(self) -> aiomqtt.Client:
+        receive = self._receive
+
+        class Handover(asyncio.Queue[aiomqtt.Message]):
+            """Hands a message over at once, which saves the task and the turns that iterating costs."""
+
+            def put_nowait(self, item: aiomqtt.Message) -> None:
+                receive(item.topic.value, item.payload)
+
+        address = self._address
+        client = aiomqtt.Client(
+            address.host,
+            address.port,
+            username=address.username,
+            password=address.password,
+            tls_context=ssl.create_default_context() if address.tls else None,
+            queue_type=Handover,
+            logger=_QUIET,
+            # Nagle's algorithm would hold every small frame back for tens of milliseconds.
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+        client.pending_calls_threshold = sys.maxsize
+        return client

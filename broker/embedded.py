@@ -1,0 +1,26 @@
+"""The broker that a run starts for itself: on loopback, on a free port, with a random password."""
+
+import secrets
+from functools import cached_property
+
+from .address import Address
+from .child import Child
+from .errors import BrokerError
+
+
+class EmbeddedBroker(Child):
+    def __init__(self) -> None:
+        self._password = secrets.token_urlsafe(24)
+        super().__init__(f"{__package__}.embedded_main", {"password": self._password})
+
+    @cached_property
+    def address(self) -> Address:
+        """Waits until the broker listens."""
+        port = self.report(wait=True)
+        if not port:
+            raise BrokerError("the embedded broker did not start; --transport direct needs none")
+        return Address("127.0.0.1", int(port), username="roadcache", password=self._password)
+
+    def check(self) -> None:
+        if not self.alive:
+            raise BrokerError("the embedded broker died")

@@ -1,0 +1,256 @@
+"""The wire format between the orchestrator and a host.
+
+Everything here is a msgpack array: a tag, then the fields in order. Fields with a default may be left
+off the end, and a reader ignores fields beyond those it knows. Times are nanoseconds of emulated time.
+"""
+
+from enum import IntEnum
+from typing import Annotated, Any
+
+import msgspec
+
+VERSION = 1
+SECOND = 1_000_000_000
+NEVER = 2**63 - 1
+
+Key = str | int
+"""The name under which a node advertises something that it holds."""
+Count = Annotated[int, msgspec.Meta(ge=0)]
+Positive = Annotated[int, msgspec.Meta(gt=0)]
+
+
+def nanoseconds(seconds: float) -> int:
+    return round(seconds * SECOND) if seconds < NEVER // SECOND else NEVER
+
+
+class _Array(msgspec.Struct, array_like=True, gc=False):
+    pass
+
+
+class Mode(IntEnum):
+    """What the sender of a message wants to hear back."""
+
+    POST = 0
+    """Nothing."""
+    SEND = 1
+    """A `Result`, on delivery or loss."""
+    REQUEST = 2
+    """A reply, or a `Result` if either way fails."""
+    REPLY = 3
+    """Nothing. The id is that of the request."""
+    FETCH = 4
+    """Opens a transfer whose pieces the peer will send."""
+    PUSH = 5
+    """Opens a transfer whose pieces the sender will send."""
+
+
+class Blob(_Array):
+    """The bytes that a payload or a piece stands for."""
+
+    id: str
+    sha256: bytes
+    data: bytes
+
+
+# Calls: what a node asks of the gate.
+
+
+class _Timed(_Array):
+    time: int
+    node: str
+
+
+class Send(_Timed, tag="send"):
+    id: int
+    peer: str
+    mode: Mode
+    type: str
+    body: bytes
+    declared: Count = 0
+    """Bytes charged beyond the body, for payloads that only state their size."""
+    scope: str = ""
+    """Where the message's class is defined. Neither charged nor digested."""
+    blobs: list[Blob] = []
+
+
+class Flow(_Timed, tag="flow"):
+    """The pieces of the transfer that `opener` opened under `id`."""
+
+    opener: str
+    id: int
+    content: str
+    numbers: list[int]
+    sizes: list[Positive]
+    pace: Count = 0
+    """The time from the start of one piece to the start of the next, at least."""
+    blobs: list[Blob] = []
+
+
+class Cancel(_Timed, tag="cancel"):
+    """End a transfer, a request or a discovery."""
+
+    opener: str
+    id: int
+
+
+class Advertise(_Timed, tag="advertise"):
+    add: list[Key]
+    remove: list[Key] = []
+
+
+class Discover(_Timed, tag="discover"):
+    id: int
+    keys: list[Key]
+    until: int = NEVER
+    exclude: list[str] = []
+
+
+Call = Send | Flow | Cancel | Advertise | Discover
+
+
+# Events: what the gate tells a node.
+
+
+class Start(_Timed, tag="start"):
+    """The node starts, or starts again after a crash."""
+
+
+class Crash(_Timed, tag="crash"):
+    pass
+
+
+class Finish(_Timed, tag="finish"):
+    """The run is over. Records still count; calls do not."""
+
+
+class Up(_Timed, tag="up"):
+    peer: str
+
+
+class Down(_Timed, tag="down"):
+    peer: str
+
+
+class Deliver(_Timed, tag="deliver"):
+    id: int
+    sender: str
+    mode: Mode
+    type: str
+    body: bytes
+    scope: str = ""
+    blobs: list[Blob] = []
+
+
+class Result(_Timed, tag="result"):
+    id: int
+    reason: str
+    """Why the message was dropped; empty if it was delivered."""
+
+
+class Ended(_Timed, tag="ended"):
+    """A transfer is over. The lists cover the whole pieces that got across."""
+
+    opener: str
+    id: int
+    reason: str
+    """Empty if every piece did."""
+    content: str
+    numbers: list[int]
+    times: list[int]
+    blobs: list[Blob] = []
+
+
+class Found(_Timed, tag="found"):
+    id: int
+    peer: str
+    """Empty if the time ran out."""
+    keys: list[Key]
+
+
+Event = Start | Crash | Finish | Up | Down | Deliver | Result | Ended | Found
+
+COUNT, OBSERVE, ROW = range(3)
+Record = tuple[int, str, Annotated[int, msgspec.Meta(ge=COUNT, le=ROW)], str, float | dict[str, Any]]
+"""Time, node, kind, name and value. A row's name is its table, and its value holds the columns."""
+
+
+# Frames: one MQTT message each.
+
+
+class GroupSetup(_Array):
+    name: str
+    node: str
+    """The node class, as `module:Class` or `file.py:Class`."""
+    settings: dict[str, Any]
+    mesh: list[str]
+    """The nodes that a full mesh joins to this group."""
+
+
+class NodeSetup(_Array):
+    id: str
+    group: str
+    settings: dict[str, Any]
+    """Laid over the group's."""
+    fixes: bytes
+    """The track, as little-endian doubles: every time in seconds, then every x, then every y."""
+    present: bytes
+    """One byte for each leg of the track: whether the node exists on it."""
+
+
+class Setup(_Array, tag="setup"):
+    number: int
+    version: int
+    seed: int
+    latency: int
+    """The smallest latency of any link."""
+    full_payloads: bool
+    groups: list[GroupSetup]
+    nodes: list[NodeSetup]
+
+
+class Step(_Array, tag="step"):
+    """Take these events, and run up to but not including `until`."""
+
+    number: int
+    until: int
+    events: list[Event]
+
+
+class Stop(_Array, tag="stop"):
+    reason: str = ""
+
+
+class Hello(_Array, tag="hello"):
+    version: int
+
+
+class Failure(_Array):
+    time: int
+    node: str
+    cause: str
+
+
+class Ready(_Array, tag="ready"):
+    """The answer to `Setup`: which nodes must be woken when a link comes up, and when one goes down."""
+
+    number: int
+    hear_up: list[str] = []
+    hear_down: list[str] = []
+    failure: Failure | None = None
+
+
+class Done(_Array, tag="done"):
+    number: int
+    next: int | None
+    """When the host next has work of its own."""
+    calls: list[Call] = []
+    records: list[Record] = []
+    failure: Failure | None = None
+
+
+ToHost = Setup | Step | Stop
+FromHost = Hello | Ready | Done
+
+encode = msgspec.msgpack.Encoder().encode
+decode_to_host = msgspec.msgpack.Decoder[ToHost](ToHost).decode
+decode_from_host = msgspec.msgpack.Decoder[FromHost](FromHost).decode

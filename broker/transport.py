@@ -1,0 +1,29 @@
+"""How frames get to hosts and back, and the transport that needs no broker."""
+
+from collections.abc import Callable, Mapping
+from typing import Protocol, cast
+
+from .frames import Done, Ready, Setup, Step, decode_from_host, decode_to_host, encode
+
+Answerer = Callable[[Setup | Step], Ready | Done]
+"""A host, as a transport sees it."""
+
+
+class Transport(Protocol):
+    def exchange(self, frames: Mapping[str, Setup | Step], /) -> Mapping[str, Ready | Done]:
+        """Send each host its frame, and wait for all the answers."""
+        ...
+
+
+class DirectTransport:
+    """Hosts in this process. Frames still pass the codec, so hosts share no object with the gate."""
+
+    def __init__(self, hosts: Mapping[str, Answerer]) -> None:
+        self._hosts = hosts
+
+    def exchange(self, frames: Mapping[str, Setup | Step], /) -> Mapping[str, Ready | Done]:
+        answers: dict[str, Ready | Done] = {}
+        for name, frame in frames.items():
+            answer = self._hosts[name](cast("Setup | Step", decode_to_host(encode(frame))))
+            answers[name] = cast("Ready | Done", decode_from_host(encode(answer)))
+        return answers
