@@ -21,7 +21,9 @@ from pydantic import (
     WithJsonSchema,
 )
 
-__all__ = ["Bytes", "Distance", "Duration", "File", "Frequency", "Rate", "Settings", "Share", "Speed"]
+from .code import file_of
+
+__all__ = ["Bytes", "Code", "Distance", "Duration", "File", "Frequency", "Rate", "Settings", "Share", "Speed"]
 
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(\S*)\s*")
 
@@ -72,7 +74,9 @@ DISTANCE = Dimension("a distance", "200m", {"m": 1.0, "km": 1e3})
 DURATION = Dimension("a duration", "2s", _SECONDS)
 SPEED = Dimension("a speed", "50km/h", {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704})
 FREQUENCY = Dimension(
-    "a frequency", "2.83/day", {f"/{unit}": 1 / _SECONDS[unit] for unit in ("s", "min", "h", "hour", "d", "day")}
+    "a frequency",
+    "2.83/day",
+    {f"/{unit}": 1 / _SECONDS[unit] for unit in ("s", "min", "h", "hour", "d", "day")},
 )
 
 
@@ -82,8 +86,19 @@ def _whole_bytes(value: object) -> int:
 
 def _existing(path: Path, info: ValidationInfo) -> Path:
     """Resolve a path against the folder of whichever file or command line gave it."""
-    folders: dict[str, Path] = info.context or {}
-    found = (folders.get(str(path), Path()) / path.expanduser()).resolve()
+    return _locate(path, path, info)
+
+
+def _located_code(reference: str, info: ValidationInfo) -> str:
+    file = file_of(reference)
+    if file is None:
+        return reference
+    return f"{_locate(file, Path(reference), info)}:{reference.rpartition(':')[2]}"
+
+
+def _locate(path: Path, written: Path, info: ValidationInfo) -> Path:
+    folders: dict[Path, Path] = info.context or {}
+    found = (folders.get(written, Path()) / path.expanduser()).resolve()
     if not found.exists():
         raise ValueError(f"no such file or folder: {found}")
     return found
@@ -98,6 +113,8 @@ Frequency = Annotated[float, BeforeValidator(FREQUENCY.parse), FREQUENCY.schema(
 Share = Annotated[float, Field(ge=0, le=1)]
 File = Annotated[Path, AfterValidator(_existing)]
 """A file or folder that the run reads. Its hash goes into the run's summary."""
+Code = Annotated[str, AfterValidator(_located_code)]
+"""A name that may be `module:Class` or `file.py:Class`. The file is found as a `File` is."""
 
 
 class Settings(BaseModel):

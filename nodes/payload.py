@@ -1,0 +1,109 @@
+"""Content that a message or a transfer carries, either as bytes or by its size alone."""
+
+import hashlib
+import operator
+from collections.abc import Iterable
+
+from ..broker.frames import Blob
+
+
+class Payload:
+    """A field of a message: `Payload(b"real bytes")`, or `Payload(size=1_000_000)` to state a size only.
+
+    With `payloads = "full"`, a stated size travels as that many filler bytes, which depend on `id` alone.
+    Both ways are charged the same.
+    """
+
+    __slots__ = ("data", "id", "size")
+
+    def __init__(self, data: bytes | None = None, *, size: int | None = None, id: str = "") -> None:
+        if data is None and size is None:
+            raise ValueError("a Payload needs bytes or a size")
+        self.size: int = len(data or b"") if size is None else whole_bytes(size)
+        if data is not None and len(data) != self.size:
+            raise ValueError(f"a Payload of {len(data)} bytes cannot have size {size}")
+        self.data = data
+        """None where only the size was carried."""
+        self.id = id
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Payload):
+            return NotImplemented
+        return (self.size, self.id, self.data) == (other.size, other.id, other.data)
+
+    def __hash__(self) -> int:
+        return hash((self.size, self.id))
+
+    def __repr__(self) -> str:
+        return f"Payload(size={self.size}, id={self.id!r})"
+
+
+class Filled(Payload):
+    """A stated size that arrived with its filler. Sent on, it is a stated size again."""
+
+    __slots__ = ()
+
+
+class Pieces:
+    """What a transfer carries: some of the numbered, equal pieces of one content.
+
+    `total` is the content's size, where its last piece is shorter than `size`. `data` is the whole
+    content, where it has real bytes.
+    """
+
+    __slots__ = ("content", "data", "numbers", "size", "total")
+
+    def __init__(
+        self,
+        content: str,
+        size: int,
+        numbers: Iterable[int] = (0,),
+        *,
+        total: int | None = None,
+        data: bytes | None = None,
+    ) -> None:
+        self.content = content
+        self.size = whole_bytes(size)
+        self.numbers = list(map(operator.index, numbers))
+        self.total = len(data) if data is not None else None if total is None else whole_bytes(total)
+        self.data = data
+        if self.size == 0:
+            raise ValueError("a piece needs at least one byte")
+        if self.numbers and self.total is not None and max(self.numbers) * self.size >= self.total:
+            raise ValueError(f"{content} has {self.total} bytes, so no piece {max(self.numbers)} of {size}")
+
+    def sizes(self) -> list[int]:
+        size, total = self.size, self.total
+        if total is None or total % size == 0:
+            return [size] * len(self.numbers)
+        return [min(size, total - number * size) for number in self.numbers]
+
+    def read(self) -> list[bytes]:
+        """Each piece's real bytes, or else the filler that `payloads = "full"` carries for it."""
+        if self.data is not None:
+            return [self.data[number * self.size : (number + 1) * self.size] for number in self.numbers]
+        pieces = zip(self.numbers, self.sizes(), strict=True)
+        return [filler(f"{self.content}/{number}", size) for number, size in pieces]
+
+
+def whole_bytes(size: float) -> int:
+    if size < 0 or size != int(size):
+        raise ValueError(f"a size is a whole number of bytes, not {size!r}")
+    return int(size)
+
+
+def filler(id: str, size: int) -> bytes:
+    return hashlib.shake_128(id.encode()).digest(size)
+
+
+def seal(id: str, data: bytes) -> Blob:
+    return Blob(id, hashlib.sha256(data).digest(), data)
+
+
+def unseal(blob: Blob) -> bytes:
+    if hashlib.sha256(blob.data).digest() != blob.sha256:
+        raise ValueError(f"the bytes of {blob.id!r} do not match their hash")
+    return blob.data
