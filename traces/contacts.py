@@ -97,7 +97,9 @@ def _changes(windows: Iterable[tuple[Contacts, float]], start: float, end: float
         changed = np.concatenate((pair[begins], pair[ends], ended))
         if len(time):
             order = np.lexsort((changed, time))
-            yield Changes(time[order], changed[order] >> 32, changed[order] & 0xFFFFFFFF, order < begins.sum())
+            yield Changes(
+                time[order], changed[order] >> 32, changed[order] & 0xFFFFFFFF, order < begins.sum()
+            )
         held, start = pair[~ends], border
     if len(held) and start < end:
         held = np.sort(held)

@@ -1,0 +1,54 @@
+"""Seeded mobility models. Each is a function whose keyword arguments are its `trace.*` keys."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import TraceError
+from ..poisson import Poisson
+from ..trace import Trace, Track
+from .traffic import grid
+
+__all__ = ["MODELS", "generate", "keys_of"]
+
+
+def poisson(
+    seed: int,
+    duration: float,
+    *,
+    vehicles: int = 531,
+    contact_rate: float = 2.83 / 86400,
+    contact_duration: float = 50.25,
+) -> Trace:
+    """No positions: every pair meets at random, as the planners assume."""
+    times, origin, present = np.array([0.0, duration]), np.zeros(2), np.ones(1, np.bool_)
+    tracks = tuple(Track(str(i), times, origin, origin, present) for i in range(vehicles))
+    return Trace("poisson", tracks, duration, poisson=Poisson(contact_rate, contact_duration))
+
+
+MODELS: dict[str, Callable[..., Trace]] = {
+    "grid": grid,
+    "poisson": poisson,
+}
+
+
+def keys_of(model: str) -> dict[str, object]:
+    """A model's keys, with their defaults."""
+    if model not in MODELS:
+        raise TraceError(f'there is no model "{model}": use one of {", ".join(MODELS)}')
+    parameters = inspect.signature(MODELS[model]).parameters.values()
+    return {key.name: key.default for key in parameters if key.kind is key.KEYWORD_ONLY}
+
+
+def generate(model: str, *, seed: int, duration: float, **keys: object) -> Trace:
+    """A trace of `duration` seconds. The keys are plain values in metres and seconds."""
+    known = keys_of(model)
+    for key in keys:
+        if key not in known:
+            raise TraceError(f'the model "{model}" has no key {key}: it takes {", ".join(known)}')
+    if not 0 < duration < float("inf"):
+        raise TraceError("a generated trace needs a duration above zero: set trace.duration")
+    trace = MODELS[model](seed, float(duration), **keys)
+    return replace(trace, fixes=sum(len(track.times) for track in trace.tracks))
