@@ -4,6 +4,8 @@ A planner turns a `Demand` and a `Fleet` into counts of copies, `round_replicas`
 `place` puts them on vehicles. The `*_offload` functions give the models' value of any counts.
 """
 
+from .accuracy import download_error, exact_download_offload, finite_video_offload, video_error
+from .cells import cell_offload, fill_cells
 from .chunks import (
     chunk_offload,
     contact_success,
@@ -12,30 +14,57 @@ from .chunks import (
     two_step,
     two_step_proportional,
 )
+from .deadlines import (
+    DeadlinePlan,
+    Patience,
+    common_deadline,
+    download_offload,
+    mean_slowdown,
+    single_contact_offload,
+)
 from .errors import PlanError
 from .inputs import Demand, Fleet, viewing_curve
 from .placement import Placement, place
+from .qoe import qac, qac_bound, qac_deadlines
 from .rounding import round_replicas
+from .single_contact import fixed, qac_sc
 from .videos import low_density, most_popular, optimal, random_allocation, stability_cap, video_offload
 
 __all__ = [
+    "DeadlinePlan",
     "Demand",
     "Fleet",
+    "Patience",
     "Placement",
     "PlanError",
+    "cell_offload",
     "chunk_offload",
+    "common_deadline",
     "contact_success",
+    "download_error",
+    "download_offload",
+    "exact_download_offload",
+    "fill_cells",
+    "finite_video_offload",
+    "fixed",
     "low_density",
+    "mean_slowdown",
     "most_popular",
     "most_popular_chunks",
     "optimal",
     "per_chunk",
     "place",
+    "qac",
+    "qac_bound",
+    "qac_deadlines",
+    "qac_sc",
     "random_allocation",
     "round_replicas",
+    "single_contact_offload",
     "stability_cap",
     "two_step",
     "two_step_proportional",
+    "video_error",
     "video_offload",
     "viewing_curve",
 ]

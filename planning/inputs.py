@@ -43,7 +43,7 @@ class Fleet:
         return self.contact_rate * self.contact_duration
 
     def storage(self, sizes: Floats) -> float:
-        """The bytes that the fleet can fill with things of these sizes: c·h, or less if they are all alike."""
+        """The bytes that things of these sizes can fill: c·h, or whole slots if they are all alike."""
         sizes = sizes[sizes <= self.cache]
         if sizes.size and sizes.min() == sizes.max():
             size = float(sizes[0])

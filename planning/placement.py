@@ -1,7 +1,7 @@
 """Which vehicle gets which chunk. The papers count copies, and leave this open.
 
 Videos are dealt to the emptiest vehicles, the largest first, which is exact for equal sizes. With differing
-sizes some caches overflow. Those trade parcels with caches that have room, and give one up only if that fails.
+sizes some caches overflow. They trade parcels with caches that have room, and drop one only if that fails.
 """
 
 from bisect import bisect_left
