@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from ..errors import TraceError, quoted
+
 FORMATS = (
     "table",
     "parquet",
@@ -14,7 +16,9 @@ FORMATS = (
     "one-movement",
     "one-events",
     "ion",
+    "contacts",
 )
+ROLES = ("id", "time", "date", "x", "y", "latitude", "longitude")
 TIME_UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
@@ -44,3 +48,14 @@ class ReadOptions:
     """A node is absent on a leg that lasts longer. By default 600 s in logs, and no limit in simulations."""
     max_speed: float | None = None
     """A node is absent on a leg that is faster. By default 60 m/s in logs, and no limit in simulations."""
+
+    def __post_init__(self) -> None:
+        choices = {"format": FORMATS, "time_unit": TIME_UNITS, "decimal": (".", ","), "dimensions": (2, 3)}
+        for name, allowed in choices.items():
+            if (value := getattr(self, name)) is not None and value not in allowed:
+                raise TraceError(
+                    f"trace.{name}: {quoted(value)} is none of {', '.join(map(quoted, allowed))}."
+                )
+        for role in self.columns:
+            if role not in ROLES:
+                raise TraceError(f"trace.columns: {quoted(role)} is none of {', '.join(ROLES)}.")

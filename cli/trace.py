@@ -1,0 +1,149 @@
+"""`roadcache trace`: look into traces and convert them."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from ..traces import Trace
+
+app = typer.Typer(help="Look into traces, convert them and generate them.", no_args_is_help=True)
+
+_Path = Annotated[Path, typer.Argument(help="A trace: a file, a folder or an archive.", show_default=False)]
+_Assignments = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="A trace key of a scenario, such as trace.day_first=true."
+    ),
+]
+_Seed = Annotated[int, typer.Option(min=0, help="For the draw of trace.vehicles.")]
+_Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+
+
+@app.command()
+def info(path: _Path, assignments: _Assignments = None, seed: _Seed = 0, as_json: _Json = False) -> None:
+    """Show a trace's period, extent, nodes on duty and speeds, and what was dropped.
+
+    \b
+    Examples:
+      roadcache trace info cabspottingdata.tar.gz
+      roadcache trace info buses.csv --set trace.columns.id=bus --json
+    """
+    from ..traces.info import describe
+
+    summary = describe(_open(path, assignments, seed))
+    if as_json:
+        typer.echo(json.dumps(summary, indent=2))
+        return
+    for label, text in _rows(summary):
+        typer.echo(f"{label:<10}{text}")
+
+
+@app.command()
+def convert(
+    path: _Path,
+    out: Annotated[
+        Path,
+        typer.Argument(
+            help="The file to write: .csv, .tsv, .parquet, .ns2, .one or .gpx.", show_default=False
+        ),
+    ],
+    format: Annotated[
+        str | None,
+        typer.Option(help="In place of the suffix: csv, tsv, parquet, ns2, one-movement, gpx or one-events."),
+    ] = None,
+    step: Annotated[
+        str | None, typer.Option(help="The time between samples of the ONE's movement, such as 5s.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace OUT if it exists.")] = False,
+    assignments: _Assignments = None,
+    seed: _Seed = 0,
+    as_json: _Json = False,
+) -> None:
+    """Write a trace, or a part of it, in another format.
+
+    \b
+    Examples:
+      roadcache trace convert fcd.xml cars.ns2
+      roadcache trace convert cabs/ hour.csv.gz --set trace.duration=1h
+    """
+    from ..nodes.units import DURATION
+    from ..traces.info import remarks
+    from ..traces.writers import write_trace
+
+    try:
+        seconds = None if step is None else DURATION.parse(step)
+    except ValueError as error:
+        raise typer.BadParameter(str(error), param_hint="--step") from None
+    trace = _open(path, assignments, seed)
+    notes = [*remarks(trace), *write_trace(trace, out, format, overwrite=force, step=seconds)]
+    if as_json:
+        summary = {"out": str(out), "nodes": len(trace.tracks), "duration": trace.duration, "notes": notes}
+        typer.echo(json.dumps(summary, indent=2))
+        return
+    for note in notes:
+        typer.echo(note, err=True)
+    typer.echo(f"Wrote {out}: {_count(len(trace.tracks), 'node')} over {_time(trace.duration)}.")
+
+
+def _open(path: Path, assignments: list[str] | None, seed: int) -> "Trace":
+    from ..orchestrator.trace_settings import open_trace, trace_settings_from
+
+    return open_trace(trace_settings_from(assignments or [], path=path), seed)
+
+
+def _rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    duty, extent, speed = summary["on_duty"], summary["extent"], summary["speed"]
+    start, end = (
+        moment[:19].replace("T", " ") + " UTC" if isinstance(moment, str) else f"{moment:,.6g} s"
+        for moment in (summary["start"], summary["end"])
+    )
+    rows = [
+        ("Format", summary["format"]),
+        ("Period", f"{_time(summary['duration'])}, from {start} to {end}"),
+        ("Nodes", f"{summary['nodes']:,}"),
+    ]
+    if summary["contacts"] is not None:
+        rows.append(
+            ("Contacts", f"{summary['contacts']:,}, from {_count(summary['fixes'], 'line')}; no positions")
+        )
+    if extent:
+        corners = "{:.7g}, {:.7g} to {:.7g}, {:.7g}".format(*extent["corners"])
+        whole, central = (
+            f"{_length(extent[part + 'width'])} by {_length(extent[part + 'height'])}"
+            for part in ("", "central_")
+        )
+        rows += [
+            ("On duty", f"{duty['mean']:,.1f} on average, {duty['min']:,} to {duty['max']:,}"),
+            ("Fixes", f"{summary['fixes']:,} as read, typically {_time(summary['interval'])} apart"),
+            ("Extent", f"{corners} ({'latitude, longitude' if extent['geographic'] else 'x, y in metres'})"),
+            ("", f"{whole}; without the outer 1% on each side, {central}"),
+            (
+                "Speed",
+                "mean {mean:.1f} m/s, median {median:.1f}, 95th percentile {p95:.1f}, top {max:.1f}".format(
+                    **speed
+                ),
+            ),
+        ]
+    dropped = [f"{count:,}: {reason}" for reason, count in summary["dropped"].items()] or ["nothing"]
+    gaps = [f"{_count(count, 'leg')} {reason}" for reason, count in summary["gaps"].items()]
+    for label, lines in (("Dropped", dropped), ("Absent", gaps), ("Notes", summary["notes"])):
+        rows += [("" if i else label, line) for i, line in enumerate(lines)]
+    return rows
+
+
+def _count(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _time(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.1f} {unit}"
+    return f"{seconds:.3g} s"
+
+
+def _length(metres: float) -> str:
+    return f"{metres / 1000:,.1f} km" if metres >= 2000 else f"{metres:,.0f} m"
