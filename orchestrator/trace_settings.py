@@ -24,6 +24,8 @@ from ..traces.generators.movement import Spread, bounds
 from ..traces.readers import FORMATS, ReadOptions, read_trace
 from ..traces.selection import area_in_metres, select
 from ..traces.trace import Trace
+from .errors import explain
+from .tables import parse_assignment
 
 __all__ = ["TraceSettings", "open_trace", "trace_settings_from"]
 
@@ -247,9 +249,6 @@ def _offset(settings: TraceSettings, trace: Trace) -> float:
 
 def trace_settings_from(assignments: list[str], **given: object) -> TraceSettings:
     """The settings of a `trace` command: its own arguments (None: not given), then each `--set`."""
-    from .errors import explain
-    from .tables import parse_assignment
-
     table: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     for assignment in assignments:
         keys, value = parse_assignment(assignment)
@@ -263,4 +262,4 @@ def trace_settings_from(assignments: list[str], **given: object) -> TraceSetting
     try:
         return TraceSettings.model_validate(table)
     except ValidationError as error:
-        raise TraceError(explain(error, TraceSettings, "trace")) from None
+        raise TraceError(explain(error, TraceSettings, "trace.")) from None

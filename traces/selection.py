@@ -72,36 +72,35 @@ def area_in_metres(trace: Trace, corners: Sequence[float]) -> Area:
 
 
 def busy_area(tracks: Sequence[Track], start: float, end: float) -> Area:
-    """The busy part of a trace: around the narrowest bands of x and of y that hold most of the driving.
+    """The busy part of a trace: its extent, less every margin with under half of the mean traffic density.
 
-    Distance counts, not time, so a depot or a taxi rank weighs nothing. Nor do stray fixes, and the
-    narrowest band, unlike one between quantiles, does not stretch along a road out of town.
+    Traffic is time spent moving, so a depot or a taxi rank weighs nothing. Even traffic keeps its extent.
     """
+    points = _traffic_sample(tracks, start, end)
+    depths = np.linspace(0.2, 0.8, 7)
+    while True:
+        low, high = points.min(axis=0), points.max(axis=0)
+        wide = high - low > 1
+        across = ((points - low)[:, wide] / (high - low)[wide]).T
+        inward = np.concatenate((across, 1 - across))  # from each side, as a share of the way to the other
+        density = [min(np.mean(side < depth) / depth for depth in depths) for side in inward]
+        if min(density, default=1) >= 0.5:
+            return float(low[0]), float(low[1]), float(high[0]), float(high[1])
+        points = points[inward[np.argmin(density)] > 0.05]
+
+
+def _traffic_sample(tracks: Sequence[Track], start: float, end: float) -> Floats:
+    """Positions at even steps of the time that nodes spend moving, or, if none moves, are present."""
     legs = legs_of(tracks, start, end)
     if not len(legs.node):
-        raise TraceError("no node is present in this period, so it has no busy area: set area")
-    t0, t1 = np.maximum(legs.t0, start), np.minimum(legs.t1, end)
-    driven = np.hypot(legs.vx, legs.vy) * (t1 - t0)
-    weight = np.cumsum(driven if driven.any() else t1 - t0)
-    marks = (np.arange(_SAMPLES) + 0.5) / _SAMPLES * weight[-1]
-    leg = weight.searchsorted(marks)
-    share = (weight[leg] - marks) / np.diff(weight, prepend=0)[leg]
-    x, y = legs.take(leg).at(t1[leg] - share * (t1 - t0)[leg])
-    (x0, x1), (y0, y1) = _busy_band(x), _busy_band(y)
-    return x0, y0, x1, y1
-
-
-_SAMPLES = 20_000
-
-
-def _busy_band(values: Floats) -> tuple[float, float]:
-    values = np.sort(values)
-    held = len(values) // 2
-    widths = values[held:] - values[:-held]
-    # Of bands that are about as narrow, take the middle one: even traffic then gives the centre.
-    narrow = np.flatnonzero(widths <= 1.1 * widths.min())
-    low = narrow[len(narrow) // 2]
-    return float(values[low]), float(values[low + held])
+        raise TraceError("no node is present in this period, so it has no busy part: set area")
+    moving = np.hypot(legs.vx, legs.vy) > 0.4  # m/s: above a parked receiver's drift, below a stroll
+    legs = legs.take(moving) if moving.any() else legs
+    until = np.minimum(legs.t1, end)
+    total = np.cumsum(until - np.maximum(legs.t0, start))
+    marks = (np.arange(10_000) + 0.5) / 10_000 * total[-1]
+    leg = total.searchsorted(marks)
+    return np.column_stack(legs.take(leg).at(until[leg] - (total[leg] - marks)))
 
 
 def _during(trace: Trace, start: float, end: float) -> Trace:

@@ -9,7 +9,9 @@ import numpy as np
 from ..errors import TraceError
 from ..poisson import Poisson
 from ..trace import Trace, Track
-from .traffic import grid
+from .slaw import slaw
+from .traffic import grid, road_map
+from .waypoints import communities, points_of_interest, road_waypoint, waypoint
 
 __all__ = ["MODELS", "generate", "keys_of"]
 
@@ -30,6 +32,12 @@ def poisson(
 
 MODELS: dict[str, Callable[..., Trace]] = {
     "grid": grid,
+    "roads": road_map,
+    "waypoint": waypoint,
+    "road-waypoint": road_waypoint,
+    "points-of-interest": points_of_interest,
+    "communities": communities,
+    "slaw": slaw,
     "poisson": poisson,
 }
 

@@ -7,7 +7,7 @@ from random import Random
 import numpy as np
 
 from ..errors import TraceError
-from ..selection import cut
+from ..selection import Area, cut
 from ..trace import Track
 
 Spread = float | tuple[float, float]
@@ -16,6 +16,7 @@ Point = tuple[float, float]
 Fix = tuple[float, float, float, bool]
 """Time, x, y, and whether the node was present on the way there."""
 
+TOWN_SPEED = (8.0, 14.0)
 MAX_FIXES = 50_000_000
 MAX_FIXES_PER_TRACK = 2_000_000
 
@@ -31,6 +32,11 @@ def bounds(spread: Spread) -> tuple[float, float]:
 
 def draw(spread: Spread, rng: Random) -> float:
     return rng.uniform(*bounds(spread))
+
+
+def rectangle(corners: Area) -> Area:
+    xa, ya, xb, yb = corners
+    return min(xa, xb), min(ya, yb), max(xa, xb), max(ya, yb)
 
 
 def lead_in(length: float, speed: Spread, pause: Spread, rng: Random) -> float:

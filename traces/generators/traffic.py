@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Iterator
-from itertools import count, islice
+from itertools import islice
+from pathlib import Path
 from random import Random
 
 import numpy as np
 
 from ..errors import TraceError
 from ..trace import Trace
-from .movement import Fix, Spread, bounds, draw, lead_in, stream, tracks_of
-from .roads import Blocks, Roads, street_grid
-
-TOWN_SPEED = (8.0, 14.0)
+from .maps import read_map
+from .movement import TOWN_SPEED, Fix, Spread, bounds, draw, lead_in, stream, tracks_of
+from .roads import BLOCK_LENGTH, BLOCKS, Blocks, Roads, street_grid
 
 
 def grid(
@@ -20,8 +20,8 @@ def grid(
     duration: float,
     *,
     vehicles: int | None = None,
-    blocks: Blocks = 5,
-    block_length: float = 200.0,
+    blocks: Blocks = BLOCKS,
+    block_length: float = BLOCK_LENGTH,
     speed: Spread = TOWN_SPEED,
     absence: Spread | None = None,
     entry_interval: Spread | None = None,
@@ -30,6 +30,24 @@ def grid(
     return _traffic(
         "grid", street_grid(blocks, block_length), seed, duration, vehicles, speed, absence, entry_interval
     )
+
+
+def road_map(
+    seed: int,
+    duration: float,
+    *,
+    vehicles: int | None = None,
+    map: Path | None = None,
+    speed: Spread = TOWN_SPEED,
+    absence: Spread | None = None,
+    entry_interval: Spread | None = None,
+) -> Trace:
+    """Vehicles enter a real road map, turn at random and leave."""
+    if map is None:
+        raise TraceError(
+            'the model "roads" needs a map: set trace.map to an OpenStreetMap or SUMO network file'
+        )
+    return _traffic("roads", read_map(map), seed, duration, vehicles, speed, absence, entry_interval)
 
 
 def _traffic(
@@ -75,7 +93,7 @@ def _traffic(
     else:
         expected = int(min(duration / (sum(bounds(entry_interval)) / 2), vehicles or math.inf))
         arrivals = islice(_arrivals(entry_interval, duration, stream(seed, "arrivals")), vehicles)
-        movements = (trip(now, stream(seed, i)) for i, now in zip(count(), arrivals))
+        movements = (trip(now, stream(seed, i)) for i, now in enumerate(arrivals))
     return Trace(model, tracks_of(movements, duration, expected), duration, projection=roads.projection)
 
 
