@@ -1,9 +1,11 @@
 """The `[trace]` table of a scenario, and the trace that it stands for."""
 
 import dataclasses
-from datetime import UTC, date, datetime, time
+import math
+from datetime import UTC, date, datetime, time, timedelta, timezone
 from typing import Annotated, Any, Literal, Self, TypeVar, cast
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     BeforeValidator,
@@ -180,17 +182,14 @@ class TraceSettings(Settings):
     contact_duration: Positive[Duration] | None = None
     """The mean length of a contact in the Poisson model."""
 
-    def _given(self) -> dict[str, Any]:
-        return {key: value for key, value in self if value is not None}
-
     @model_validator(mode="after")
     def _keys_fit_the_source(self) -> Self:
         if (self.path is None) == (self.model is None):
             raise ValueError(f"set either trace.path, or trace.model to one of {', '.join(MODELS)}")
         own = list(keys_of(self.model)) if self.model else _READ_KEYS
         shared = ["start", "duration", "vehicles", "seed", *(["area"] if self.model != "poisson" else [])]
-        for key in self._given():
-            if key not in ("path", "model", *shared, *own):
+        for key, value in self:
+            if value is not None and key not in ("path", "model", *shared, *own):
                 source = f'the model "{self.model}"' if self.model else "a trace from a file"
                 takes = ", ".join(dict.fromkeys([*shared, *own]))
                 raise ValueError(f"trace.{key} does not apply to {source}, which takes {takes}")
@@ -236,7 +235,13 @@ def _offset(settings: TraceSettings, trace: Trace) -> float:
     if not trace.dated:
         raise TraceError(f'{settings.path} has no dates: give trace.start as an offset, like "10min"')
     if start.tzinfo is None:
-        start = start.replace(tzinfo=UTC)
+        from ..traces.dates import local_to_unix  # brings polars
+
+        wall = start.replace(tzinfo=UTC).timestamp()
+        ahead = wall - float(local_to_unix(np.array([wall]), settings.timezone)[0])
+        if math.isnan(ahead):
+            raise TraceError(f'trace.start falls into a clock change: add its offset, as in "{start}+01:00"')
+        start = start.replace(tzinfo=timezone(timedelta(seconds=round(ahead))))
     offset = start.timestamp() - trace.origin
     if not 0 <= offset < trace.duration:
         first, last = (datetime.fromtimestamp(trace.origin + t, start.tzinfo) for t in (0, trace.duration))

@@ -16,13 +16,15 @@ from .trace import Contacts, Flags, Floats, Ints, Track
 
 _RIM = 1e-8
 """Metres. So close to the range's rim, rounding must not make a tangent a contact, or make one flicker."""
+_MARGIN = 0.01
+"""Metres added to every box, far above any rounding."""
 _LEGS_IN_MEMORY = 200_000
 _WORK_PER_WINDOW = 200_000
 
 
 @dataclass(frozen=True, eq=False)
 class Changes:
-    """Contacts that begin (`up`) or end, ordered by (time, a, b)."""
+    """Contacts that begin (`up`) or end, ordered by (time, a, b, up)."""
 
     time: Floats
     a: Ints
@@ -93,12 +95,15 @@ def _changes(windows: Iterable[tuple[Contacts, float]], start: float, end: float
         begins, ends = found.up > start, found.down < border
         ended = held[~np.isin(held, pair[~begins])]
         begins[~begins] = ~np.isin(pair[~begins], held)
-        time = np.concatenate((found.up[begins], found.down[ends], np.full(len(ended), start)))
-        changed = np.concatenate((pair[begins], pair[ends], ended))
+        time = np.concatenate((np.full(len(ended), start), found.down[ends], found.up[begins]))
+        changed = np.concatenate((ended, pair[ends], pair[begins]))
         if len(time):
             order = np.lexsort((changed, time))
             yield Changes(
-                time[order], changed[order] >> 32, changed[order] & 0xFFFFFFFF, order < begins.sum()
+                time[order],
+                changed[order] >> 32,
+                changed[order] & 0xFFFFFFFF,
+                order >= len(time) - begins.sum(),
             )
         held, start = pair[~ends], border
     if len(held) and start < end:
@@ -142,6 +147,8 @@ def _pieces(
     legs: Legs, first_b: int | None, reach: float, start: float, end: float
 ) -> tuple[list[Contacts], int]:
     """The span in range of each pair of legs in a window, and how many boxes and pairs that took."""
+    if first_b is not None:
+        legs = _near_the_other_side(legs, legs.node >= first_b, reach)
     if len(legs.node) < 2:
         return [], 0
     t0, t1 = np.maximum(legs.t0, start), np.minimum(legs.t1, end)
@@ -154,7 +161,7 @@ def _pieces(
     cut, t0, t1 = legs.take(leg), t0[leg], t1[leg]
     xa, ya = cut.at(np.maximum(t0, start + layer * thickness))
     xb, yb = cut.at(np.minimum(t1, start + (layer + 1) * thickness))
-    margin = reach / 2 + 0.01
+    margin = reach / 2 + _MARGIN
     low = np.minimum(xa, xb) - margin, np.minimum(ya, yb) - margin
     high = np.maximum(xa, xb) + margin, np.maximum(ya, yb) + margin
 
@@ -171,6 +178,18 @@ def _pieces(
         keep = np.flatnonzero((up < down) & (layer_at(up) == layer[i]))
         pieces.append(Contacts(cut.node[i[keep]], cut.node[j[keep]] - (first_b or 0), up[keep], down[keep]))
     return pieces, work
+
+
+def _near_the_other_side(legs: Legs, second: Flags, reach: float) -> Legs:
+    """Drop legs that miss the box around the other side: nearly all of a city's, beside one mast."""
+    if second.all() or not second.any():
+        return legs.take(np.empty(0, np.int64))
+    near = np.ones(len(second), np.bool_)
+    for begin, finish in zip((legs.x, legs.y), legs.at(legs.t1), strict=True):
+        low, high = np.minimum(begin, finish), np.maximum(begin, finish) + reach + _MARGIN
+        for side in (second, ~second):
+            near &= side | ((low <= high[side].max()) & (low[side].min() <= high))
+    return legs.take(np.flatnonzero(near))
 
 
 def _layer_thickness(legs: Legs, t0: Floats, t1: Floats, reach: float) -> float:

@@ -69,3 +69,14 @@ def positions(track: Track, times: ArrayLike) -> tuple[Floats, Floats]:
     here = padded[track.times.searchsorted(when, "left")] | padded[track.times.searchsorted(when, "right")]
     x, y = np.interp(when, track.times, track.x), np.interp(when, track.times, track.y)
     return np.where(here, x, np.nan), np.where(here, y, np.nan)
+
+
+def standing(id: str, x: float, y: float, start: float, end: float) -> Track:
+    """The track of a node that stays in one place."""
+    return Track(
+        id,
+        np.array([start, end], np.float64),
+        np.full(2, float(x)),
+        np.full(2, float(y)),
+        np.ones(1, np.bool_),
+    )

@@ -4,11 +4,10 @@ import inspect
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
 from ..errors import TraceError
+from ..legs import standing
 from ..poisson import Poisson
-from ..trace import Trace, Track
+from ..trace import Trace
 from .slaw import slaw
 from .traffic import grid, road_map
 from .waypoints import communities, points_of_interest, road_waypoint, waypoint
@@ -25,8 +24,7 @@ def poisson(
     contact_duration: float = 50.25,
 ) -> Trace:
     """No positions: every pair meets at random, as the planners assume."""
-    times, origin, present = np.array([0.0, duration]), np.zeros(2), np.ones(1, np.bool_)
-    tracks = tuple(Track(str(i), times, origin, origin, present) for i in range(vehicles))
+    tracks = tuple(standing(str(i), 0, 0, 0, duration) for i in range(vehicles))
     return Trace("poisson", tracks, duration, poisson=Poisson(contact_rate, contact_duration))
 
 

@@ -1,0 +1,32 @@
+"""What the `trace` commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from ..traces import Trace
+
+TracePath = Annotated[
+    Path, typer.Argument(help="A trace: a file, a folder or an archive.", show_default=False)
+]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="A trace key of a scenario, such as trace.start=10min."),
+]
+Seed = Annotated[int, typer.Option(min=0, help="For the draw of trace.vehicles.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace the output file if it exists.")]
+
+
+def open_path(path: Path, assignments: list[str] | None, seed: int) -> "Trace":
+    from ..orchestrator.trace_settings import open_trace, trace_settings_from
+
+    return open_trace(trace_settings_from(assignments or [], path=path), seed)
+
+
+def format_time(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.1f} {unit}"
+    return f"{seconds:.3g} s"
