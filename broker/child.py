@@ -15,7 +15,7 @@ from typing import Any, Self
 
 class Child:
     def __init__(self, module: str, orders: dict[str, Any]) -> None:
-        """Run `python -m module`. It gets one line of JSON, and may report in lines on the pipe named there."""
+        """Run `python -m module`. It gets one line of JSON, and may report on the pipe named there."""
         reading, writing = os.pipe()
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", module],

@@ -54,7 +54,9 @@ class Connection:
     def publish(self, topic: str, payload: bytes) -> None:
         """Best effort: without a connection the payload is lost."""
         if self._client is not None and self._keeper is not None:
-            self._publishing.add(self._keeper.get_loop().create_task(self._publish(self._client, topic, payload)))
+            self._publishing.add(
+                self._keeper.get_loop().create_task(self._publish(self._client, topic, payload))
+            )
 
     async def _publish(self, client: aiomqtt.Client, topic: str, payload: bytes) -> None:
         try:
@@ -74,7 +76,9 @@ class Connection:
                     await anext(client.messages)  # yields nothing, but raises when the connection ends
             except aiomqtt.MqttError as error:
                 if not first.done():
-                    first.set_exception(BrokerError(f"cannot connect to the broker at {self._address}: {error}"))
+                    first.set_exception(
+                        BrokerError(f"cannot connect to the broker at {self._address}: {error}")
+                    )
                     return
             finally:
                 self._client = None

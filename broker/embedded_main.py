@@ -1,10 +1,14 @@
 """The embedded broker's process: amqtt behind a listener of our own."""
 
+# pyright: reportMissingTypeStubs=false
+
 import asyncio
 import hmac
 import logging
 import os
+import resource
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -44,5 +48,8 @@ async def _serve(orders: dict[str, Any]) -> None:
 
 
 if __name__ == "__main__":
+    most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    with suppress(ValueError, OSError):  # a socket for each host
+        resource.setrlimit(resource.RLIMIT_NOFILE, (65536 if most < 0 else min(most, 65536), most))
     logging.disable(logging.ERROR)  # amqtt complains about every client that leaves
     uvloop.run(_serve(read_orders()))

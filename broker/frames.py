@@ -1,7 +1,8 @@
 """The wire format between the orchestrator and a host.
 
-Everything here is a msgpack array: a tag, then the fields in order. Fields with a default may be left
-off the end, and a reader ignores fields beyond those it knows. Times are nanoseconds of emulated time.
+Everything here is a msgpack array: its tag if it has one, then the fields in order. Fields with a
+default may be left off the end, and a reader ignores fields beyond those it knows.
+Times are nanoseconds of emulated time.
 """
 
 from enum import IntEnum
@@ -24,6 +25,10 @@ def nanoseconds(seconds: float) -> int:
 
 
 class _Array(msgspec.Struct, array_like=True, gc=False):
+    pass
+
+
+class _Tagged(_Array, tag_field="tag"):
     pass
 
 
@@ -55,7 +60,7 @@ class Blob(_Array):
 # Calls: what a node asks of the gate.
 
 
-class _Timed(_Array):
+class _Timed(_Tagged):
     time: int
     node: str
 
@@ -197,7 +202,7 @@ class NodeSetup(_Array):
     """One byte for each leg of the track: whether the node exists on it."""
 
 
-class Setup(_Array, tag="setup"):
+class Setup(_Tagged, tag="setup"):
     number: int
     version: int
     seed: int
@@ -208,7 +213,7 @@ class Setup(_Array, tag="setup"):
     nodes: list[NodeSetup]
 
 
-class Step(_Array, tag="step"):
+class Step(_Tagged, tag="step"):
     """Take these events, and run up to but not including `until`."""
 
     number: int
@@ -216,11 +221,11 @@ class Step(_Array, tag="step"):
     events: list[Event]
 
 
-class Stop(_Array, tag="stop"):
+class Stop(_Tagged, tag="stop"):
     reason: str = ""
 
 
-class Hello(_Array, tag="hello"):
+class Hello(_Tagged, tag="hello"):
     version: int
 
 
@@ -230,7 +235,7 @@ class Failure(_Array):
     cause: str
 
 
-class Ready(_Array, tag="ready"):
+class Ready(_Tagged, tag="ready"):
     """The answer to `Setup`: which nodes must be woken when a link comes up, and when one goes down."""
 
     number: int
@@ -239,7 +244,7 @@ class Ready(_Array, tag="ready"):
     failure: Failure | None = None
 
 
-class Done(_Array, tag="done"):
+class Done(_Tagged, tag="done"):
     number: int
     next: int | None
     """When the host next has work of its own."""

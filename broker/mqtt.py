@@ -13,6 +13,8 @@ from .address import Address
 from .connection import Connection
 from .errors import HostError
 from .frames import VERSION, Done, Hello, Ready, Setup, Step, Stop, decode_from_host, encode
+from .serving import serve
+from .transport import Answerer
 
 _TICK_SECONDS = 0.2
 _RESEND_SECONDS = 1.0
@@ -33,6 +35,7 @@ class MqttTransport:
         self._absent = dict.fromkeys(hosts)
         self._asked: dict[str, Setup | Step] = {}
         self._answers: dict[str, Ready | Done] = {}
+        self._served: list[asyncio.Task[str]] = []
         self._error: BaseException | None = None
         self._waiting_since = self._resend_at = 0.0
         self._waiter: asyncio.Future[None] = self.loop.create_future()
@@ -56,6 +59,12 @@ class MqttTransport:
             self.loop.run_until_complete(self._connection.__aexit__())
         finally:
             self._close_loop()
+
+    def serve_here(self, host: str, answer: Answerer) -> None:
+        """Run a host on this transport's loop, with a connection of its own."""
+        task = self.loop.create_task(serve(answer, self.address, self.run, host))
+        task.add_done_callback(lambda _: None if task.cancelled() else self._wake(task.exception()))
+        self._served.append(task)
 
     def wait_for_hosts(self) -> None:
         if self._absent:

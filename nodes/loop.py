@@ -131,7 +131,7 @@ class NodeLoop(asyncio.AbstractEventLoop):
             self._raised = [*filter(_unseen, self._raised), task]
 
     def raise_unseen(self) -> None:
-        """asyncio reports an exception that nobody awaited when it collects the task. That is no fixed time."""
+        """asyncio would report an exception that nobody awaited at no fixed time: when collecting it."""
         for task in filter(_unseen, self._raised):
             task.result()
 

@@ -156,7 +156,7 @@ class Node:
         self._port.record(COUNT, name, _finite(name, amount))
 
     def observe(self, name: str, value: float) -> None:
-        """Add a sample to `name_mean`, `name_min`, `name_max` and the percentiles `name_p50` to `name_p99`."""
+        """Add a sample to `name_mean`, `name_min`, `name_max` and percentiles such as `name_p95`."""
         self._port.record(OBSERVE, name, _finite(name, value))
 
     def record(self, table: str, /, **columns: float | str | bool | None) -> None:

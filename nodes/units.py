@@ -53,7 +53,7 @@ class Dimension:
 
 _PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 _SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
-_SECONDS |= {"hour": 3600.0, "hours": 3600.0, "day": 86400.0, "days": 86400.0}
+_SECONDS.update(hour=3600.0, hours=3600.0, day=86400.0, days=86400.0)
 
 SIZE = Dimension(
     "a size",

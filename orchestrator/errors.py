@@ -1,10 +1,16 @@
 """What a run can raise, and how a failed check of a scenario is put into one line."""
 
 import difflib
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
+
+from ..nodes.code import CodeError
+from ..nodes.system import SettingsError
+from ..planning import PlanError
+from ..traces import TraceError
 
 
 class ScenarioError(ValueError):
@@ -29,7 +35,9 @@ def first_problem(error: ValidationError, model: type[BaseModel]) -> tuple[list[
     key: list[str | int] = []
     tables = [model]
     for part in problem["loc"]:
-        fields = {field.alias or name: field for table in tables for name, field in table.model_fields.items()}
+        fields = {
+            field.alias or name: field for table in tables for name, field in table.model_fields.items()
+        }
         if isinstance(part, int):
             key.append(part)
         elif part in fields:
@@ -54,3 +62,12 @@ def _tables(annotation: Any) -> Iterator[type[BaseModel]]:
         yield annotation
     for inner in get_args(annotation):
         yield from _tables(inner)
+
+
+@contextmanager
+def bad_input() -> Generator[None]:
+    """The folders below this one each have their own error for bad input. Callers get one."""
+    try:
+        yield
+    except (TraceError, PlanError, SettingsError, CodeError) as error:
+        raise ScenarioError(str(error)) from error

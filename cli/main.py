@@ -1,0 +1,73 @@
+"""The entry point: gathers the commands, and turns errors into one line and an exit status."""
+
+import logging
+import signal
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from . import plan, run, trace
+
+app = typer.Typer(
+    name="roadcache",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(run.run)
+app.command()(plan.plan)
+app.add_typer(trace.app, name="trace")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"roadcache {version('roadcache')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    """An emulator for vehicular edge caching.
+
+    \b
+    Examples:
+      roadcache run streaming
+      roadcache run streaming --set trace.path=taxis.csv --set policy=most-popular
+      roadcache trace info taxis.csv
+
+    Exit status: 0 done, 1 the run failed, 2 bad input.
+    """
+
+
+class _Stderr(logging.Handler):
+    """Looks the stream up each time, since a progress bar replaces it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(self.format(record), file=sys.stderr)
+
+
+def _leave(status: int, message: object) -> NoReturn:
+    print(message, file=sys.stderr)
+    sys.exit(status)
+
+
+def main() -> None:
+    logging.getLogger().addHandler(_Stderr())
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="roadcache")
+    except Exception as error:
+        from ..orchestrator.errors import RunFailed, ScenarioError
+        from ..traces import TraceError
+
+        if isinstance(error, ScenarioError | TraceError):
+            _leave(2, f"error: {error}")
+        if isinstance(error, RunFailed | OSError):
+            _leave(1, f"error: {error}")
+        raise

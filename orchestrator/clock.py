@@ -1,0 +1,99 @@
+"""Lock-step rounds. Nothing arrives sooner than the smallest latency, so that long no host needs another."""
+
+from collections.abc import Callable, Mapping
+from typing import cast
+
+from ..broker.errors import HostError
+from ..broker.frames import NEVER, Done, Failure, Ready, Record, Setup, Step
+from ..broker.transport import Transport
+from .gate.gate import Gate
+from .gate.station import Outbox
+
+
+class NodeFailed(Exception):
+    def __init__(self, failure: Failure) -> None:
+        self.failure = failure
+
+
+class HostState(Outbox):
+    __slots__ = ("name", "number", "timer")
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self.name = name
+        self.number = 0
+        """That of the last frame sent."""
+        self.timer = NEVER
+        """When it next has work of its own."""
+
+
+class Clock:
+    def __init__(
+        self, gate: Gate, hosts: Mapping[str, HostState], transport: Transport, records: list[Record]
+    ) -> None:
+        self.now = 0
+        """Everything before this time has happened, on every host."""
+        self.rounds = 0
+        self.hosts = hosts
+        self._gate = gate
+        self._transport = transport
+        self._records = records
+
+    def set_up(self, frames: Mapping[str, Setup]) -> None:
+        answers = self._transport.exchange(frames)
+        for name, answer in answers.items():
+            if not isinstance(answer, Ready):
+                raise HostError(f"{name} answered its setup with done, not ready")
+            for id in answer.hear_up:
+                self._gate.stations[id].hears_up = True
+            for id in answer.hear_down:
+                self._gate.stations[id].hears_down = True
+        _raise_first(answers)
+
+    def advance(self, end: int, report: Callable[[], None]) -> None:
+        """Run all that comes before `end`, calling `report` after each round."""
+        agenda, hosts = self._gate.agenda, list(self.hosts.values())
+        latency = agenda.latency
+        while True:
+            start = agenda.advance(min([min(host.timer, host.wake) for host in hosts]), end)
+            if start >= end:
+                break
+            self.now = start
+            until = min(start + latency, end)
+            busy = [host for host in hosts if host.timer < until or host.wake < until]
+            if len(busy) == 1:
+                # Alone, a host may run on until the gate or another host could have something for it.
+                others = min([host.timer for host in hosts if host is not busy[0]], default=NEVER)
+                until = min(agenda.next(), others + latency, end)
+            self._round(busy, until)
+            report()
+        self.now = max(self.now, end)
+
+    def flush(self) -> None:
+        """Hand every host the events that it has not been woken for."""
+        self._round([host for host in self.hosts.values() if host.events], self.now)
+
+    def _round(self, hosts: list[HostState], until: int) -> None:
+        if not hosts:
+            return
+        self.rounds += 1
+        frames: dict[str, Step] = {}
+        for host in hosts:
+            host.number += 1
+            frames[host.name] = Step(host.number, until, host.events)
+            host.events, host.wake = [], NEVER
+        answers = self._transport.exchange(frames)
+        failed = False
+        for host in hosts:
+            done = cast(Done, answers[host.name])
+            host.timer = NEVER if done.next is None else done.next
+            self._gate.submit(done.calls)
+            self._records += done.records
+            failed = failed or done.failure is not None
+        if failed:
+            _raise_first(answers)
+
+
+def _raise_first(answers: Mapping[str, Ready | Done]) -> None:
+    if failures := [answer.failure for answer in answers.values() if answer.failure]:
+        raise NodeFailed(min(failures, key=lambda failure: (failure.time, failure.node)))

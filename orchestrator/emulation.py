@@ -1,0 +1,171 @@
+"""One run, from the scenario to the result."""
+
+import time
+from collections.abc import Callable, Generator
+from contextlib import ExitStack, contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+from ..broker.errors import BrokerError, HostError
+from ..broker.frames import SECOND, nanoseconds
+from .casting import Hosts, setup_frames
+from .clock import Clock, HostState, NodeFailed
+from .errors import RunFailed
+from .faults import schedule_fault
+from .hosting import Hosting, TransportName
+from .loading import Source, load_scenario
+from .pacing import Pacer
+from .provenance import input_hashes, versions
+from .recorder import Recorder
+from .result import FORMAT, Result, check_folder, claim_folder, write_summary
+from .shelf import FolderShelf, MemoryShelf
+from .stage import set_stage
+from .wiring import build_gate
+
+Progress = Callable[[float, float], None]
+"""Called often, with the emulated seconds done and the run's duration."""
+
+_UNFINISHED = "the run is still going, or its process was killed"
+
+
+class Emulation:
+    """A context manager that owns the run's processes. Without `finish`, the run stays incomplete."""
+
+    def __init__(
+        self,
+        scenario: Source,
+        *,
+        seed: int | None = None,
+        transport: TransportName = "mqtt",
+        hosts: Hosts = None,
+        broker: str | None = None,
+        in_process: bool = False,
+        pace: float | None = None,
+        out: str | PathLike[str] | None = None,
+        overwrite: bool = False,
+        tables: bool = True,
+        progress: Progress | None = None,
+    ) -> None:
+        self._began = time.monotonic()
+        self.scenario = load_scenario(scenario, {} if seed is None else {"seed": seed})
+        self._folder = None if out is None else Path(out)
+        self._shelf = None if not tables else FolderShelf(self._folder) if self._folder else MemoryShelf()
+        self._transport_name = transport
+        self._pacer = None if pace is None else Pacer(pace)
+        self._progress = progress
+        self._result: Result | None = None
+        if self._folder:
+            check_folder(self._folder, overwrite)
+        with ExitStack() as stack:
+            self.hosting = Hosting(stack, transport, hosts, broker, in_process)
+            self.stage = set_stage(self.scenario)
+            self._end = nanoseconds(self.stage.duration)
+            self._inputs = input_hashes(self.scenario)
+            host_of = self.hosting.assign(self.stage)
+            states = {name: HostState(name) for name in host_of.values()}
+            self.gate = build_gate(self.stage, {id: states[name] for id, name in host_of.items()})
+            for fault in self.scenario.fault:
+                schedule_fault(self.gate, fault)
+            frames = setup_frames(self.stage, host_of)
+            with self._failures():
+                wire = self.hosting.open(self.stage, host_of)
+                if self._folder:
+                    claim_folder(self._folder, overwrite)
+                self.recorder = Recorder(self.stage, self.gate.ledger, self._shelf)
+                self.clock = Clock(self.gate, states, wire, self.recorder.records)
+                if self._folder:
+                    write_summary(self._folder, self._summary(_UNFINISHED))
+                self.clock.set_up(frames)
+            self._stack = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, trace: Any) -> None:
+        try:
+            self._stack.__exit__(kind, error, trace)
+        finally:
+            if self._result is None:
+                cause = "it was interrupted" if isinstance(error, KeyboardInterrupt) else str(error or "")
+                self._close(cause or "it was not finished")
+
+    @property
+    def now(self) -> float:
+        return self.clock.now / SECOND
+
+    def advance(self, to: int) -> None:
+        """Run all that comes before this many nanoseconds."""
+        to = min(to, self._end)
+        with self._failures():
+            for stop in self._pacer.stops(self.clock.now, to) if self._pacer else [to]:
+                self.clock.advance(stop, self._after_round)
+                self._after_round()
+
+    def finish(self, at: int | None = None) -> Result:
+        """Run to the end, or to this many nanoseconds, and close the books."""
+        self.advance(self._end if at is None else at)
+        with self._failures():
+            self.gate.finish(self.clock.now)
+            self.clock.flush()
+        return self._close("")
+
+    def _after_round(self) -> None:
+        self.recorder.commit_if_due(self.clock.now)
+        if self._progress:
+            self._progress(self.clock.now / SECOND, self.stage.duration)
+
+    @contextmanager
+    def _failures(self) -> Generator[None]:
+        seed = self.scenario.seed
+        try:
+            yield
+        except NodeFailed as failed:
+            failure = failed.failure
+            when = f"at {failure.time / SECOND:.9f}".rstrip("0").rstrip(".")
+            raise RunFailed(f"{failure.node} failed {when} s, with seed {seed}:\n{failure.cause}") from None
+        except (HostError, BrokerError) as error:
+            raise RunFailed(f"{error} (with seed {seed})") from None
+
+    def _close(self, error: str) -> Result:
+        self.recorder.close()
+        self._result = Result(self._summary(error), self._shelf, self._folder)
+        if self._folder:
+            write_summary(self._folder, self._result.summary)
+        return self._result
+
+    def _summary(self, error: str) -> dict[str, Any]:
+        tally = self.recorder.tally
+        return {
+            "format": FORMAT,
+            "complete": not error,
+            **({"error": error} if error else {}),
+            "seed": self.scenario.seed,
+            "digest": self.recorder.digest(),
+            "metrics": tally.metrics(),
+            "run": {
+                "transport": self._transport_name,
+                "hosts": len(self.clock.hosts),
+                "processes": self.hosting.processes,
+                "groups": {troupe.name: len(troupe.ids) for troupe in self.stage.troupes},
+                "emulated_time": self.now,
+                "wall_time": round(time.monotonic() - self._began, 3),
+                **({"worst_lag": round(self._pacer.worst_lag, 3)} if self._pacer else {}),
+                "rounds": self.clock.rounds,
+                "messages": tally.messages,
+                "drops": dict(sorted(tally.drops.items())),
+                "sent_bytes": self.gate.ledger.sent_bytes,
+                "delivered_bytes": tally.delivered_bytes,
+                "dropped_bytes": tally.dropped_bytes,
+            },
+            "tables": self._shelf.names() if self._shelf else [],
+            "scenario": self.scenario.resolved() | {"duration": self.stage.duration},
+            "versions": versions(),
+            "inputs": self._inputs,
+        }
+
+
+def run(scenario: Source, **options: Any) -> Result:
+    """Run a scenario to its end. The options are those of `Emulation`."""
+    with Emulation(scenario, **options) as emulation:
+        return emulation.finish()

@@ -1,0 +1,150 @@
+"""Who holds what, and who waits to meet a holder."""
+
+import math
+from collections import OrderedDict
+from collections.abc import Iterable
+
+from ...broker.frames import NEVER, SECOND, Advertise, Discover, Found, Key, encode
+from .agenda import EXPIRY, Agenda
+from .ledger import DISCOVERY, Ledger
+from .links import Links
+from .station import Station
+
+
+class Search:
+    __slots__ = ("call", "station")
+
+    def __init__(self, station: Station, call: Discover) -> None:
+        self.station, self.call = station, call
+
+
+class Discovery:
+    def __init__(self, agenda: Agenda, links: Links, ledger: Ledger) -> None:
+        self._agenda = agenda
+        self._links = links
+        self._ledger = ledger
+        # A radio has few neighbours, so it asks each. A mesh has too many, so it has these two indexes.
+        self._holders: dict[Key, OrderedDict[Station, None]] = {}
+        self._wanted: dict[Key, dict[Search, None]] = {}
+
+    def advertise(self, station: Station, call: Advertise) -> None:
+        self._withdraw(station, call.remove)
+        station.keys.update(call.add)
+        if not call.add:
+            return
+        searches = [search for peer in station.links for search in peer.searches.values()]
+        if station.family.meshed:
+            for key in call.add:
+                if key not in self._holders:
+                    self._holders[key] = OrderedDict()
+                self._holders[key][station] = None
+                searches.extend(self._wanted.get(key, ()))
+        for search in searches:
+            if search.call.id in search.station.searches and self._offers(station, search):
+                self._answer(search, station)
+
+    def discover(self, station: Station, call: Discover) -> None:
+        search = Search(station, call)
+        link = "mesh" if station.family.meshed else "radio"
+        self._charge(call.time, station.id, "", link, encode(call.keys))
+        holder = self._best(search)
+        if holder or call.until <= self._agenda.now:
+            return self._tell(search, holder)
+        station.searches[call.id] = search
+        if station.family.meshed:
+            for key in call.keys:
+                self._wanted.setdefault(key, {})[search] = None
+        if call.until < NEVER:
+            self._agenda.at(call.until, EXPIRY | station.index, self._expire, (station, call.id))
+
+    def introduce(self, a: Station, b: Station) -> None:
+        """Their link has come up."""
+        for seeker, holder in ((a, b), (b, a)):
+            if seeker.searches and holder.keys:
+                for search in list(seeker.searches.values()):
+                    if self._offers(holder, search):
+                        self._answer(search, holder)
+
+    def retry(self, station: Station) -> None:
+        """A repair can put a mesh's holders in reach without any link coming up."""
+        for search in list(station.searches.values()):
+            if holder := self._best(search):
+                self._answer(search, holder)
+
+    def forget(self, station: Station) -> None:
+        self._withdraw(station, list(station.keys))
+        for search in list(station.searches.values()):
+            self.close(search)
+
+    def close(self, search: Search) -> None:
+        del search.station.searches[search.call.id]
+        if search.station.family.meshed:
+            for key in search.call.keys:
+                if (searches := self._wanted.get(key)) is not None:
+                    searches.pop(search, None)
+                    if not searches:
+                        del self._wanted[key]
+
+    def _withdraw(self, station: Station, keys: Iterable[Key]) -> None:
+        for key in keys:
+            station.keys.discard(key)
+            if holders := self._holders.get(key):
+                holders.pop(station, None)
+                if not holders:
+                    del self._holders[key]
+
+    def _offers(self, holder: Station, search: Search) -> bool:
+        seeker, call = search.station, search.call
+        if holder.keys.isdisjoint(call.keys) or holder.id in call.exclude or holder is seeker:
+            return False
+        if holder in seeker.links:
+            return True
+        spec = seeker.family.specs.get(holder.family)
+        return spec is not None and spec.kind == "mesh" and not self._links.obstacle(seeker, holder)
+
+    def _best(self, search: Search) -> Station | None:
+        """The earliest key wins, then the nearest holder. In a mesh, holders take turns."""
+        seeker = search.station
+        near = [peer for peer in seeker.links if self._offers(peer, search)]
+        if not near and not seeker.family.meshed:
+            return None
+        for key in search.call.keys:
+            if holding := [peer for peer in near if key in peer.keys]:
+                return holding[0] if len(holding) == 1 else self._nearest(seeker, holding)
+            holders = self._holders.get(key) if seeker.family.meshed else None
+            for holder in holders or ():
+                if holders and self._offers(holder, search):
+                    holders.move_to_end(holder)
+                    return holder
+        return None
+
+    def _nearest(self, seeker: Station, peers: list[Station]) -> Station:
+        time = self._agenda.now / SECOND
+        here = seeker.track and seeker.track.position(time)
+
+        def distance(peer: Station) -> tuple[float, int]:
+            there = peer.track and peer.track.position(time)
+            return math.dist(here, there) if here and there else math.inf, peer.index
+
+        return min(peers, key=distance)
+
+    def _expire(self, name: tuple[Station, int]) -> None:
+        if search := name[0].searches.get(name[1]):
+            self._answer(search, None)
+
+    def _answer(self, search: Search, holder: Station | None) -> None:
+        self.close(search)
+        self._tell(search, holder)
+
+    def _tell(self, search: Search, holder: Station | None) -> None:
+        seeker, call, now = search.station, search.call, self._agenda.now
+        keys = [key for key in call.keys if key in holder.keys] if holder else []
+        if holder:
+            self._charge(now, holder.id, seeker.id, seeker.family.specs[holder.family].kind, encode(keys))
+        self._agenda.tell(seeker, Found(now, seeker.id, call.id, holder.id if holder else "", keys))
+
+    def _charge(self, sent: int, sender: str, receiver: str, link: str, body: bytes) -> None:
+        self._ledger.sent(sent, sender, receiver, link, DISCOVERY, len(body), body)
+        self._ledger.rows.append(
+            (self._agenda.now, sent, sender, receiver, link, DISCOVERY, len(body), "", body)
+        )

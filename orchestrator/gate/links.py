@@ -1,0 +1,135 @@
+"""Which links are up: contacts, association, partitions and crashes."""
+
+from collections import deque
+from collections.abc import Callable, Collection, Iterable, Mapping
+
+from ...broker.frames import NEVER, Down, Up
+from .agenda import UP, Agenda
+from .ledger import Ledger
+from .station import LinkSpec, Station
+
+
+class Contact:
+    """Two nodes in radio range of each other."""
+
+    __slots__ = ("a", "b", "causes", "rates", "rings", "spec", "up")
+
+    def __init__(self, a: Station, b: Station, spec: LinkSpec) -> None:
+        self.a, self.b, self.spec = a, b, spec
+        self.causes = 0
+        """How many sources say so: a scripted contact can overlap one from the trace."""
+        self.rings = 0
+        self.rates: tuple[float, float] | None = None
+        """From a contact plan: a to b, then b to a."""
+        self.up = NEVER
+        """When the link came up, or will."""
+
+    def rate_from(self, sender: Station) -> float:
+        return self.spec.rates[self.rings] if self.rates is None else self.rates[sender is self.b]
+
+
+class Links:
+    def __init__(
+        self,
+        agenda: Agenda,
+        ledger: Ledger,
+        came_up: Callable[[Station, Station], None],
+        went_down: Callable[[Station, Station, str], None],
+    ) -> None:
+        self.partitions: list[Mapping[Station, int]] = []
+        """For each, the side that a node is on. It leaves a node alone that is on none."""
+        self._agenda = agenda
+        self._ledger = ledger
+        self._came_up = came_up
+        self._went_down = went_down
+        self._just_lost: deque[tuple[int, int, Station, Station, str]] = deque()
+
+    def obstacle(self, a: Station, b: Station) -> str:
+        """The fault that keeps the two apart, if any."""
+        if a.started == NEVER or b.started == NEVER:
+            return "crash"
+        for sides in self.partitions:
+            if a in sides and b in sides and sides[a] != sides[b]:
+                return "partition"
+        return ""
+
+    def refusal(self, sender: Station, receiver: Station, spec: LinkSpec, time: int) -> str:
+        """Why the link has not been usable all the while since `time`; empty if it has."""
+        if spec.kind != "radio":
+            return self.obstacle(sender, receiver) or ("crash" if sender.started > time else "")
+        contact = sender.links.get(receiver)
+        if contact and contact.up <= time:
+            return "" if contact.rates is None or contact.rate_from(sender) else "no link"
+        for down, up, a, b, reason in self._just_lost:
+            if up <= time < down and (a, b) in ((sender, receiver), (receiver, sender)):
+                return reason
+        return (
+            contact is None and receiver in sender.contacts and self.obstacle(sender, receiver)
+        ) or "no link"
+
+    def meet(self, a: Station, b: Station, rates: tuple[float, float] | None = None) -> None:
+        contact = a.contacts.get(b)
+        if contact is None:
+            contact = a.contacts[b] = b.contacts[a] = Contact(a, b, a.family.specs[b.family])
+            contact.rates = rates
+            self._associate(contact)
+        elif rates:  # a contact plan's next entry for the pair
+            contact.rates = rates if a is contact.a else (rates[1], rates[0])
+            if 0 in rates:
+                self._take_down(contact, "link lost")
+                self._associate(contact)
+        contact.causes += 1
+
+    def part(self, a: Station, b: Station) -> None:
+        contact = a.contacts[b]
+        contact.causes -= 1
+        if not contact.causes:
+            self._take_down(contact, "link lost")
+            del a.contacts[b], b.contacts[a]
+
+    def review(self, stations: Collection[Station]) -> None:
+        """Bring their links in line with the faults, which have just changed."""
+        for station in stations:
+            for peer, contact in station.contacts.items():
+                if reason := self.obstacle(station, peer):
+                    self._take_down(contact, reason)
+                elif contact.up == NEVER:
+                    self._associate(contact)
+
+    def cut_off(self, station: Station, peers: Iterable[Station]) -> None:
+        """Fail what is under way on the links that have no contact to lose: those that are always up."""
+        for peer in peers:
+            if reason := self.obstacle(station, peer):
+                self._went_down(station, peer, reason)
+
+    def _associate(self, contact: Contact) -> None:
+        if self.obstacle(contact.a, contact.b):
+            return
+        contact.up = self._agenda.now + contact.spec.association
+        if contact.spec.association:
+            self._agenda.at(contact.up, UP, self._bring_up, contact)
+        else:
+            self._bring_up(contact)
+
+    def _bring_up(self, contact: Contact) -> None:
+        a, b, agenda = contact.a, contact.b, self._agenda
+        if contact.up == agenda.now and b not in a.links:
+            a.links[b] = b.links[a] = contact
+            agenda.tell(a, Up(agenda.now, a.id, b.id), a.hears_up)
+            agenda.tell(b, Up(agenda.now, b.id, a.id), b.hears_up)
+            self._came_up(a, b)
+
+    def _take_down(self, contact: Contact, reason: str) -> None:
+        a, b, agenda = contact.a, contact.b, self._agenda
+        up, contact.up = contact.up, NEVER
+        if a.links.pop(b, None) is None:
+            return
+        del b.links[a]
+        self._ledger.links.append((a.id, b.id, up, agenda.now))
+        lost = self._just_lost
+        while lost and lost[0][0] <= agenda.now - agenda.latency:
+            lost.popleft()
+        lost.append((agenda.now, up, a, b, reason))
+        agenda.tell(a, Down(agenda.now, a.id, b.id), a.hears_down)
+        agenda.tell(b, Down(agenda.now, b.id, a.id), b.hears_down)
+        self._went_down(a, b, reason)
