@@ -10,6 +10,8 @@ from .errors import require_at_least
 from .inputs import Demand, Fleet, Floats, allocation
 from .videos import utilisation
 
+_STEHFEST = (-1 / 3, 145 / 3, -906, 16394 / 3, -43130 / 3, 18730, -35840 / 3, 8960 / 3)  # eight terms
+
 
 def video_error(replicas: ArrayLike, demand: Demand, fleet: Fleet) -> Floats:
     """The cellular bytes that Lemma 4.8 misses in one viewing of each video (TMC 2019, Proposition 4.11).
@@ -31,32 +33,35 @@ def video_error(replicas: ArrayLike, demand: Demand, fleet: Fleet) -> Floats:
 def finite_video_offload(replicas: ArrayLike, demand: Demand, fleet: Fleet) -> float:
     """`video_offload` for videos of their real length, which start with an empty buffer.
 
-    The time spent on cellular is the furthest that playout ever gets ahead of the vehicles' deliveries. That
-    lead is taken as a Brownian motion, whose variance gives the buffer the mean backlog of a fluid queue fed
-    in exponential spells. The expected maximum of such a motion has a closed form, also beyond the cap.
+    The time spent on cellular is the furthest that playout ever gets ahead of the vehicles' deliveries. If
+    spells with and without a copy in range are exponential, as in Corollary 4.12, that lead has a closed form
+    for a video of exponential length. This is a Laplace transform, which Stehfest's sum inverts.
     """
-    from scipy.special import erf
-
     copies = allocation(replicas, demand, fleet)
-    load = utilisation(copies, demand, fleet)
-    speedup = fleet.rate / demand.rate
-    if speedup <= 1:  # nothing is ever fetched ahead, so the buffer has no history
-        return demand.share_of_bytes(load)
-    covered = load / speedup
-    variance = 2 * load * (speedup - 1) * (1 - covered) * _covered_spell(copies, fleet)
-    spread = np.maximum(np.sqrt(variance * demand.rate / demand.sizes), 1e-12)
-    drift = np.where(abs(1 - load) < 1e-9, 1e-9, 1 - load)
-    score = drift / spread
-    central = erf(score / math.sqrt(2))
-    cellular = drift * (1 + central) / 2 + spread * (_bell(score) + central / (2 * score))
-    # However short the video, what plays while a copy is in range is offloaded.
-    return demand.share_of_bytes(np.maximum(1 - cellular, covered) * (load > 0))
+    shares = utilisation(copies, demand, fleet)
+    surplus = fleet.rate / demand.rate - 1
+    if surplus > 0:  # otherwise nothing is fetched ahead, and length does not matter
+        met = np.flatnonzero(shares)
+        arrive, leave = fleet.contact_rate * copies[met], 1 / _covered_spell(copies[met], fleet)
+        covered = arrive / (arrive + leave)
+        length = demand.sizes[met] / demand.rate
+        cellular = np.zeros(len(met))
+        for k, weight in enumerate(_STEHFEST, start=1):
+            end = k * math.log(2) / length
+            # From out of range, the greatest lead is exponential. Its rate is a quadratic's positive root.
+            linear, constant = leave + end - surplus * (arrive + end), end * (end + arrive + leave)
+            half = (abs(linear) + np.sqrt(linear**2 + 4 * surplus * constant)) / 2
+            decay = np.where(linear > 0, constant / half, half / surplus)
+            catches_up = leave / (leave + end + surplus * decay)
+            cellular += weight / k * (1 - covered + covered * catches_up) / decay
+        shares[met] = (1 - cellular / length).clip(0, np.minimum(shares[met], 1))
+    return demand.share_of_bytes(shares)
 
 
 def download_error(
     replicas: ArrayLike, deadlines: ArrayLike, demand: Demand, fleet: Fleet, variation: float = 1.0
 ) -> float:
-    """By how much `download_offload` is too high, if the bytes collected are normal (MSWiM 2017, Corollary 4.8).
+    """The excess of `download_offload`, if the bytes collected are normal (MSWiM 2017, Corollary 4.8).
 
     An item's error is σ²·f(s) − α·|s − E[B]|, which corrects the printed formula. `variation` is the standard
     deviation of a contact's bytes over their mean: 1 for exponential contacts.
@@ -69,7 +74,8 @@ def download_error(
     deviation = carried * np.sqrt((1 + variation**2) * meetings)  # Lemma 4.4, in shares of the item
     distance = abs(1 - carried * meetings)
     score = distance / np.maximum(deviation, 1e-12)
-    return demand.share_of_bytes(deviation * _bell(score) - ndtr(-score) * distance)
+    density = np.exp(-(score**2) / 2) / math.sqrt(2 * math.pi)
+    return demand.share_of_bytes(deviation * density - ndtr(-score) * distance)
 
 
 def exact_download_offload(
@@ -104,8 +110,3 @@ def _covered_spell(copies: Floats, fleet: Fleet) -> Floats:
     """Mean seconds for which some copy stays in range: the busy period of Lemma 4.7's M/G/∞ queue."""
     crowd = (fleet.presence * copies).clip(1e-12, 100)
     return fleet.contact_duration * np.expm1(crowd) / crowd
-
-
-def _bell(score: Floats) -> Floats:
-    """The standard normal density."""
-    return np.exp(-(score**2) / 2) / math.sqrt(2 * math.pi)

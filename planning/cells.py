@@ -14,7 +14,7 @@ from .placement import Placement
 def fill_cells(
     covers: ArrayLike, demand: Demand, cache: float, weights: ArrayLike | None = None
 ) -> Placement:
-    """Keep adding the (cell, video) pair that serves most new demand per byte, while any fits and serves some.
+    """Add the (cell, video) pair that serves most new demand per byte, until none that fits serves any.
 
     `covers[cell, point]` says whether a cell reaches a point of demand, and `weights` gives each point's
     requests, by default equal. In the result, `vehicle` is the cell.
@@ -45,11 +45,11 @@ def fill_cells(
             started[video] = by_point * ~points, by_cell - (reach[:, points] * by_point[points]).sum(axis=1)
         heapq.heappush(heap, (gain, video))
 
-    cells, videos = np.array(sorted(pairs), dtype=np.int64).reshape(-1, 2).T
+    cells, videos = np.array(sorted(pairs), dtype=np.int32).reshape(-1, 2).T
     return Placement(
         vehicle=np.repeat(cells, demand.chunks),
         item=np.repeat(videos, demand.chunks),
-        chunk=np.tile(np.arange(demand.chunks), len(pairs)),
+        chunk=np.tile(np.arange(demand.chunks, dtype=np.int32), len(pairs)),
         replicas=np.bincount(videos, minlength=demand.items),
         dropped=0,
     )

@@ -6,24 +6,26 @@ sizes some caches overflow. They trade parcels with caches that have room, and d
 
 from bisect import bisect_left
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from itertools import accumulate, pairwise
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .errors import PlanError
-from .inputs import Demand, Fleet, Floats, Ints, allocation
+from .inputs import Demand, Fleet, Ints, allocation
 
 _PARTNERS = 48  # the roomiest vehicles that an overfull one tries to trade with
+_LOOSE = 128  # parcels per vehicle that stay open to trade; those dealt before them are final
 
 
 @dataclass(frozen=True, eq=False)
 class Placement:
     """One row for each stored copy of a chunk, sorted by vehicle, item and chunk."""
 
-    vehicle: Ints
-    item: Ints
-    chunk: Ints
+    vehicle: NDArray[np.int32]
+    item: NDArray[np.int32]
+    chunk: NDArray[np.int32]
     replicas: Ints
     """The copies that were placed, in the shape that was asked for. Of a video: its scarcest chunk's."""
     dropped: int
@@ -31,7 +33,7 @@ class Placement:
 
     def contents(self, vehicle: int) -> list[tuple[int, int]]:
         """The (item, chunk) pairs in one vehicle."""
-        rows = slice(*np.searchsorted(self.vehicle, [vehicle, vehicle + 1]))
+        rows = slice(*np.searchsorted(self.vehicle, np.array([vehicle, vehicle + 1], dtype=np.int32)))
         return list(zip(self.item[rows].tolist(), self.chunk[rows].tolist(), strict=True))
 
 
@@ -55,24 +57,19 @@ def place(
     counts = np.broadcast_to(asked.astype(np.int64).reshape(demand.items, -1), (demand.items, demand.chunks))
 
     # The unit is a byte over the number of chunks, in which a chunk's size is its video's: sums are exact.
-    caches = _Caches(fleet.vehicles, fleet.cache * demand.chunks, rng)
-    stored = np.flatnonzero(counts.any(axis=1) & (demand.sizes <= caches.capacity))
+    caches = _Caches(fleet.vehicles, fleet.cache * demand.chunks, demand)
+    placed = counts * (demand.sizes <= caches.capacity)[:, None]
+    stored = np.flatnonzero(placed.any(axis=1))
+    videos: list[_Batches] = []
     for item in stored[np.argsort(-demand.sizes[stored], kind="stable")].tolist():
-        size, copies = float(demand.sizes[item]), counts[item].tolist()
+        size, copies = float(demand.sizes[item]), placed[item].tolist()
         fits = size * np.count_nonzero(copies) <= caches.capacity
-        caches.deal((_together if placement == "together" and fits else _apart)(item, size, copies))
-    caches.settle(demand.popularity)
-
-    rows = [
-        (vehicle, item, chunk)
-        for vehicle, held in enumerate(caches.held)
-        for item in sorted(held)
-        for chunk in sorted(chunk for parcel in held[item] for chunk in parcel.chunks)
-    ]
-    vehicle, item, chunk = np.array(rows, dtype=np.int64).reshape(-1, 3).T.copy()
-    placed = np.bincount(item * demand.chunks + chunk, minlength=counts.size).reshape(counts.shape)
-    dropped = int(counts.sum()) - len(rows)
-    return Placement(vehicle, item, chunk, placed if asked.ndim == 2 else placed.min(axis=1), dropped)
+        videos.append((_together if placement == "together" and fits else _apart)(item, size, copies))
+    caches.deal(videos, rng)
+    for parcel in caches.settle():
+        placed[parcel.item, list(parcel.chunks)] -= 1
+    dropped = int(counts.sum() - placed.sum())
+    return Placement(*caches.rows(), placed if asked.ndim == 2 else placed.min(axis=1), dropped)
 
 
 class _Parcel(NamedTuple):
@@ -84,59 +81,118 @@ class _Parcel(NamedTuple):
 
 
 _NOTHING = _Parcel(0.0, -1, ())
+_Batches: TypeAlias = list[tuple[_Parcel, int]]
+"""One video's parcels, each with its number of copies."""
 
 
-def _together(item: int, size: float, copies: list[int]) -> list[_Parcel]:
+def _together(item: int, size: float, copies: list[int]) -> _Batches:
     """The n-th parcel holds every chunk that has n copies or more."""
-    parcels: list[_Parcel] = []
-    for level in sorted(set(copies) - {0}):
+    batches: _Batches = []
+    for below, level in pairwise(sorted({0, *copies})):
         chunks = tuple(chunk for chunk, count in enumerate(copies) if count >= level)
-        parcels += [_Parcel(size * len(chunks), item, chunks)] * (level - len(parcels))
-    return parcels
+        batches.append((_Parcel(size * len(chunks), item, chunks), level - below))
+    return batches
 
 
-def _apart(item: int, size: float, copies: list[int]) -> list[_Parcel]:
-    parcels: list[_Parcel] = []
-    for chunk, count in enumerate(copies):
-        parcels += [_Parcel(size, item, (chunk,))] * count
-    return parcels
+def _apart(item: int, size: float, copies: list[int]) -> _Batches:
+    return [(_Parcel(size, item, (chunk,)), count) for chunk, count in enumerate(copies) if count]
 
 
 class _Caches:
-    def __init__(self, vehicles: int, capacity: float, rng: np.random.Generator) -> None:
-        self.capacity = capacity
-        self.rng = rng
+    def __init__(self, vehicles: int, capacity: float, demand: Demand) -> None:
+        self.capacity, self.demand = capacity, demand
         self.room = np.full(vehicles, capacity, dtype=np.float64)
         self.held: list[dict[int, list[_Parcel]]] = [{} for _ in range(vehicles)]
+        """Each vehicle's loose parcels, by video."""
+        self.final: list[tuple[_Parcel, Ints]] = []
+        """The other parcels, with their vehicles. Large caches hold too many to handle one by one."""
 
-    def deal(self, parcels: list[_Parcel]) -> None:
-        """Hand out one video's parcels round the fleet, the emptiest vehicle first.
+    def deal(self, videos: list[_Batches], rng: np.random.Generator) -> None:
+        """Hand out each video's parcels round the fleet, the emptiest vehicle first.
 
         A chunk's copies follow each other and are at most one round, so they never meet.
         """
-        shuffled = self.rng.permutation(len(self.room))
-        order: list[int] = shuffled[np.argsort(-self.room[shuffled], kind="stable")][: len(parcels)].tolist()
-        for turn, parcel in enumerate(parcels):
-            self._add(order[turn % len(order)], parcel)
+        vehicles = len(self.room)
+        left = sum(count for batches in videos for _, count in batches)
+        for batches in videos:
+            counts = [count for _, count in batches]
+            shuffled = rng.permutation(vehicles)
+            turns = np.resize(shuffled[np.argsort(-self.room[shuffled], kind="stable")], sum(counts))
+            load = np.bincount(turns, np.repeat([parcel.size for parcel, _ in batches], counts), vehicles)
+            left -= len(turns)
+            final = left > _LOOSE * vehicles and (load <= self.room).all()
+            self.room -= load
+            for (parcel, count), end in zip(batches, accumulate(counts), strict=True):
+                if final:
+                    self.final.append((parcel, turns[end - count : end]))
+                else:
+                    holders: list[int] = turns[end - count : end].tolist()
+                    for vehicle in holders:
+                        self.held[vehicle].setdefault(parcel.item, []).append(parcel)
 
-    def settle(self, popularity: Floats) -> None:
-        """End every overflow: by trading if possible, else at the cost of the least popular parcel."""
+    def settle(self) -> list[_Parcel]:
+        """End every overflow by trading, else by dropping the least popular parcels, which are returned."""
         homeless: list[_Parcel] = []
-        for vehicle in np.argsort(self.room, kind="stable").tolist():
-            for partner in np.argsort(-self.room, kind="stable")[:_PARTNERS].tolist():
-                while self.room[vehicle] < 0 < self.room[partner] and self._trade(vehicle, partner):
-                    pass
-            if self.room[vehicle] < 0:
-                parcels = [parcel for held in self.held[vehicle].values() for parcel in held]
-                parcels.sort(key=lambda parcel: popularity[parcel.item], reverse=True)
+        fullest_first: list[int] = np.argsort(self.room, kind="stable").tolist()
+        for vehicle in fullest_first:
+            if not self._relieve(vehicle):
+                parcels = self._by_popularity([p for held in self.held[vehicle].values() for p in held])
                 while parcels and self.room[vehicle] < 0:
                     homeless.append(parcels.pop())
                     self._remove(vehicle, homeless[-1])
-        for parcel in sorted(homeless, key=lambda parcel: popularity[parcel.item], reverse=True):
-            roomy: list[int] = np.flatnonzero(self.room >= parcel.size).tolist()
-            homes = [vehicle for vehicle in roomy if not self._clashes(vehicle, parcel)]
-            if homes:
-                self._add(min(homes, key=lambda v: (parcel.item in self.held[v], self.room[v])), parcel)
+        dropped: list[_Parcel] = []
+        failures = 0
+        for parcel in self._by_popularity(homeless):
+            # Making room by trade is slow, and seldom works once it has failed a number of times.
+            if not self._rehouse(parcel, trade=failures < _PARTNERS):
+                dropped.append(parcel)
+                failures += 1
+        return dropped
+
+    def rows(self) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.int32]]:
+        """The sorted vehicle, item and chunk of every copy."""
+        chunks = self.demand.chunks
+        stride = self.demand.items * chunks
+        loose = [
+            vehicle * stride + item * chunks + chunk
+            for vehicle, held in enumerate(self.held)
+            for item, parcels in held.items()
+            for parcel in parcels
+            for chunk in parcel.chunks
+        ]
+        final = (at * stride + (p.item * chunks + chunk) for p, at in self.final for chunk in p.chunks)
+        keys = np.concatenate([np.array(loose, dtype=np.int64), *final])
+        keys.sort()
+        vehicle = (keys // stride).astype(np.int32)
+        keys %= stride
+        return vehicle, (keys // chunks).astype(np.int32), (keys % chunks).astype(np.int32)
+
+    def _by_popularity(self, parcels: list[_Parcel]) -> list[_Parcel]:
+        return sorted(parcels, key=lambda parcel: -self.demand.popularity[parcel.item])
+
+    def _relieve(self, vehicle: int) -> bool:
+        """Trade until this cache no longer overflows, and say whether that worked."""
+        for partner in np.argsort(-self.room, kind="stable")[:_PARTNERS].tolist():
+            while self.room[vehicle] < 0 < self.room[partner] and self._trade(vehicle, partner):
+                pass
+        return bool(self.room[vehicle] >= 0)
+
+    def _rehouse(self, parcel: _Parcel, trade: bool) -> bool:
+        """Put a parcel where it fits most tightly, or where trades can make room for it."""
+        roomy: list[int] = np.flatnonzero(self.room >= parcel.size).tolist()
+        if homes := [vehicle for vehicle in roomy if not self._clashes(vehicle, parcel)]:
+            self._add(min(homes, key=lambda v: (parcel.item in self.held[v], self.room[v])), parcel)
+            return True
+        if trade and self.room.sum() >= parcel.size:
+            roomiest: list[int] = np.argsort(-self.room, kind="stable").tolist()
+            for vehicle in [v for v in roomiest if parcel.item not in self.held[v]][:3]:
+                self.room[vehicle] -= parcel.size
+                made_room = self._relieve(vehicle)
+                self.room[vehicle] += parcel.size
+                if made_room and parcel.item not in self.held[vehicle]:
+                    self._add(vehicle, parcel)
+                    return True
+        return False
 
     def _trade(self, full: int, roomy: int) -> bool:
         """Swap a parcel for a smaller one, or for none, so as to move most load without a new overflow."""

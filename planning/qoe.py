@@ -14,6 +14,8 @@ from .inputs import Demand, Fleet, Floats, Ints, allocation, cacheable
 from .knapsack import fractional_fit, ranking
 from .multipliers import search
 
+_CLOSE = 1 - 1e-5  # a plan with this share of the bound ends the search
+
 
 def qac(demand: Demand, fleet: Fleet, patience: Patience) -> DeadlinePlan:
     """Copies and a deadline for each item. `qac_bound` says how far from the optimum they can be."""
@@ -58,7 +60,7 @@ class _Market:
         self.gain = traffic[items] / traffic.sum() * self.product / complete
 
     def cheapest(self, log_ratio: float) -> tuple[Floats, Floats, Floats]:
-        """The copies, deadline and cost of serving each item, if storage costs exp(log_ratio) times slowdown."""
+        """Each item's copies, deadline and cost, if storage is exp(log_ratio) times as dear as slowdown."""
         copy_price = np.exp(log_ratio) * self.copy_cost
         balanced = np.sqrt(self.product * self.second_cost / copy_price)
         copies = np.minimum(np.maximum(balanced, self.product / self.longest), self.most_copies)
@@ -88,46 +90,59 @@ class _Market:
         return float(search(excess_storage, np.array(0.0), np.array(-40.0), np.array(40.0), steps=36)[1])
 
     def best_copies(self, log_ratio: float) -> Floats:
-        """The best plan at prices near these. Whole items leave a gap, which other prices may fill better."""
+        """The best plan that can be found near these prices.
+
+        Whole items leave a gap to the bound, which matters when they are few. Other prices may fill it
+        better, and so may cutting another item than the one at the margin.
+        """
+        served = self.relaxed(log_ratio)
+        bound = float((self.gain * served).sum())
+        marginal = ranking(self.merit(log_ratio))[: np.count_nonzero(served) + 2][::-1][:8]
         best_gain, best = 0.0, np.zeros(len(self.items))
-        for skip in _SKIPS if len(self.items) <= 64 else _SKIPS[:1]:
-            centre, (gain, copies) = log_ratio, self.plan(log_ratio, skip)
+        for cut in (None, *marginal.tolist()):
+            centre, (gain, copies) = log_ratio, self.plan(log_ratio, cut)
             for span in (8, 1, 1 / 8, 1 / 64):
                 for trial in centre + span * np.linspace(-1, 1, 16):
-                    if (found := self.plan(trial, skip))[0] > gain:
+                    if gain < bound * _CLOSE and (found := self.plan(trial, cut))[0] > gain:
                         centre, (gain, copies) = trial, found
             if gain > best_gain:
                 best_gain, best = gain, copies
+            if best_gain >= bound * _CLOSE:
+                break
         return best
 
-    def plan(self, log_ratio: float, skip: int) -> tuple[float, Floats]:
-        """Serve items in order of merit while both budgets last, but for the last `skip`; then spend the rest."""
-        full, deadlines, cost = self.cheapest(log_ratio)
+    def plan(self, log_ratio: float, cut: int | None) -> tuple[float, Floats]:
+        """Serve items in order of merit, but for `cut`, while both budgets last; then spend the rest."""
+        full_copies, full_deadlines, cost = self.cheapest(log_ratio)
         order = ranking(self.gain / cost)
-        stored = np.cumsum((self.copy_cost * full)[order])
-        waited = np.cumsum((self.second_cost * deadlines)[order])
-        served = order[: max(0, int(np.count_nonzero((stored <= 1) & (waited <= 1))) - skip)]
-        copies = np.zeros(len(full))
-        copies[served] = full[served]
-        gain = float(self.gain[served].sum())
-        room = 1 - float((self.copy_cost * copies).sum())
-        wait = 1 - float((self.second_cost * deadlines)[served].sum())
+        order = order if cut is None else order[order != cut]
+        stored = np.cumsum((self.copy_cost * full_copies)[order])
+        waited = np.cumsum((self.second_cost * full_deadlines)[order])
+        served = order[(stored <= 1) & (waited <= 1)]
+        deadlines = np.zeros(len(cost))
+        deadlines[served] = full_deadlines[served]
+        room = 1 - float((self.copy_cost * full_copies)[served].sum())
+        wait = 1 - float((self.second_cost * deadlines).sum())
         while room > 1e-12 and wait > 1e-12:
             most = np.minimum(room / self.copy_cost, self.most_copies)
             longest = np.minimum(wait / self.second_cost, self.longest)
-            product = np.minimum(most * longest, self.product) * (copies == 0)
-            offers = self.gain * product / self.product
-            item = int(offers.argmax())
-            if not offers[item]:
+            product = np.minimum(most * longest, self.product) * (deadlines == 0)
+            item = int((self.gain * product / self.product).argmax())
+            if not product[item]:
                 break
-            copies[item] = min(max(full[item], product[item] / longest[item]), most[item])
-            gain += float(offers[item])
-            room -= self.copy_cost[item] * copies[item]
-            wait -= self.second_cost[item] * product[item] / copies[item]
-        return gain, copies
+            copies = min(max(full_copies[item], product[item] / longest[item]), most[item])
+            deadlines[item] = product[item] / copies
+            room -= self.copy_cost[item] * copies
+            wait -= self.second_cost[item] * deadlines[item]
+        return self.copies_for(deadlines)
 
-
-_SKIPS = (0, 1, 2)
+    def copies_for(self, deadlines: Floats) -> tuple[float, Floats]:
+        """The gain and the best copies for given deadlines, which is a linear problem."""
+        enough = np.divide(self.product, deadlines, out=np.zeros(len(deadlines)), where=deadlines > 0)
+        most = np.minimum(enough, self.most_copies)
+        per_copy = self.gain * deadlines / self.product
+        copies = most * fractional_fit(ranking(per_copy / self.copy_cost), self.copy_cost * most, 1.0)
+        return float((per_copy * copies).sum()), copies
 
 
 def _priced(demand: Demand, fleet: Fleet, patience: Patience) -> tuple[_Market, float] | None:
@@ -137,7 +152,7 @@ def _priced(demand: Demand, fleet: Fleet, patience: Patience) -> tuple[_Market, 
         return None
     storage = fleet.storage(demand.sizes[wanted])
     everything = _Market(wanted, storage, demand, fleet, patience)
-    # Few of a large catalogue are cached. Price the most popular, and add more until no other would be bought.
+    # Little of a large catalogue is cached. Price the most popular items, and more until no other pays.
     count = 1024
     while count < len(wanted):
         market = _Market(wanted[:count], storage, demand, fleet, patience)

@@ -19,7 +19,7 @@ def fixed(demand: Demand, fleet: Fleet, patience: Patience) -> DeadlinePlan:
 
 
 def qac_sc(demand: Demand, fleet: Fleet, patience: Patience) -> DeadlinePlan:
-    """Copies and a deadline for each item. The problem is biconvex: this is a local optimum, never below FIXED."""
+    """Copies and a deadline for each item: a local optimum of the biconvex problem, never below FIXED."""
     problem = _Problem(demand, fleet, patience)
     starts = (common_deadline(demand, patience), patience.max_deadline)
     best = max((problem.solve(deadline) for deadline in starts), key=lambda found: found.gain)
@@ -57,7 +57,7 @@ class _Problem:
         return best
 
     def alternate(self, items: Ints, deadlines: Floats) -> _Solution:
-        """Take the best copies for the deadlines and the best deadlines for the copies, until neither gains."""
+        """Fit the copies to the deadlines and the deadlines to the copies, until neither gains."""
         found = _Solution(0.0, items[:0], deadlines[:0], deadlines[:0])
         for _ in range(200):
             copies = self.best_copies(items, deadlines)

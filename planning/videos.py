@@ -13,7 +13,8 @@ from .multipliers import water_fill
 def low_density(demand: Demand, fleet: Fleet) -> Floats:
     """The most popular videos in every vehicle, and the next in as many as have room (Theorem 4.4)."""
     order = ranking(demand.popularity * cacheable(demand, fleet))
-    return fleet.vehicles * fractional_fit(order, demand.sizes, fleet.cache)
+    room = fleet.storage(demand.sizes[order]) / fleet.vehicles
+    return fleet.vehicles * fractional_fit(order, demand.sizes, room)
 
 
 def most_popular(demand: Demand, fleet: Fleet) -> Floats:
