@@ -1,0 +1,28 @@
+"""What the systems share: the cache, the search and prices. See also `catalogue` and `demand` in here."""
+
+from .cache import Cache
+from .policies import find_policy
+from .prices import Prices
+from .replacement import AtRandom, ByValue, Entry, Lfu, Lru, Replacement
+from .search import Delivery, PieceSearch, Search, Source
+from .serving import Content, Missing, Want, serve
+
+__all__ = [
+    "AtRandom",
+    "ByValue",
+    "Cache",
+    "Content",
+    "Delivery",
+    "Entry",
+    "Lfu",
+    "Lru",
+    "Missing",
+    "PieceSearch",
+    "Prices",
+    "Replacement",
+    "Search",
+    "Source",
+    "Want",
+    "find_policy",
+    "serve",
+]

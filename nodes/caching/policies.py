@@ -1,0 +1,24 @@
+"""Finding the class that a scenario's `policy` names."""
+
+from collections.abc import Mapping
+from typing import TypeVar
+
+from ..code import CodeError
+from ..system import SettingsError, load_class
+
+T = TypeVar("T")
+
+
+def find_policy(name: str, bundled: Mapping[str, type[T]], base: type[T]) -> type[T]:
+    """One of `bundled`, or the subclass of `base` at `module:Class` or `file.py:Class`.
+
+    Call it in `prepare` too, so that a wrong name is bad input and not a failed run.
+    """
+    if name in bundled:
+        return bundled[name]
+    if ":" not in name:
+        raise SettingsError(f'policy: "{name}" is unknown. Use one of {", ".join(bundled)}, or file.py:Class')
+    try:
+        return load_class(name, base)
+    except CodeError as error:
+        raise SettingsError(f"policy: {error}") from error

@@ -1,0 +1,17 @@
+"""What a delivery costs the content provider (Wang 2020, section 3.3.2)."""
+
+from typing import NamedTuple
+
+from .search import Source
+
+
+class Prices(NamedTuple):
+    """For one unit of content, which is an object or a megabyte."""
+
+    download: float
+    """Paid to the cellular operator for what the server sends."""
+    rebate: float
+    """Paid to the neighbour that sends it instead."""
+
+    def of(self, source: Source) -> float:
+        return self.download if source is Source.SERVER else self.rebate if source is Source.NEARBY else 0.0

@@ -1,0 +1,147 @@
+"""What a full cache gives up for a newcomer."""
+
+import random
+from bisect import bisect_left, insort
+from collections import OrderedDict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ...broker.frames import Key
+
+
+@dataclass(slots=True, eq=False)
+class Entry:
+    """One thing in a cache."""
+
+    key: Key
+    size: int = 1
+    """In the unit of the cache's capacity: bytes, or 1 where that counts items."""
+    value: float = 0.0
+    """What `ByValue` goes by. To change it, put the entry again."""
+    data: Any = None
+    aliases: Sequence[Key] = ()
+    """Further keys that it answers to, such as a video's lower qualities."""
+
+
+class Replacement:
+    """Told of every change to one cache, and asked when a newcomer does not fit."""
+
+    def added(self, entry: Entry) -> None:
+        pass
+
+    def used(self, entry: Entry) -> None:
+        pass
+
+    def removed(self, entry: Entry) -> None:
+        pass
+
+    def victims(self) -> Iterator[Entry]:
+        """The entries that may go, the most dispensable first. By default none, so a full cache stays."""
+        return iter(())
+
+    def admits(self, newcomer: Entry, victims: Sequence[Entry]) -> bool:
+        """Whether the newcomer is worth these, which would just make room for it."""
+        return True
+
+
+class Lru(Replacement):
+    """The least recently used goes first."""
+
+    def __init__(self) -> None:
+        self._entries: OrderedDict[Entry, None] = OrderedDict()
+
+    def added(self, entry: Entry) -> None:
+        self._entries[entry] = None
+
+    def used(self, entry: Entry) -> None:
+        self._entries.move_to_end(entry)
+
+    def removed(self, entry: Entry) -> None:
+        del self._entries[entry]
+
+    def victims(self) -> Iterator[Entry]:
+        return iter(self._entries)
+
+
+class _Ranking(Replacement):
+    """The lowest rank goes first, and among equals the one that has had it longest."""
+
+    def __init__(self) -> None:
+        self._order: list[tuple[float, int, Entry]] = []
+        self._places: dict[Entry, tuple[float, int, Entry]] = {}
+        self._serial = 0
+
+    def _rank(self, entry: Entry, rank: float) -> None:
+        self._serial += 1
+        place = self._places[entry] = (rank, self._serial, entry)
+        insort(self._order, place)
+
+    def removed(self, entry: Entry) -> None:
+        del self._order[bisect_left(self._order, self._places.pop(entry)[:2])]
+
+    def victims(self) -> Iterator[Entry]:
+        return (place[2] for place in self._order)
+
+
+class Lfu(_Ranking):
+    """The one used least often since it came in goes first."""
+
+    def added(self, entry: Entry) -> None:
+        self._rank(entry, 1)
+
+    def used(self, entry: Entry) -> None:
+        uses = self._places[entry][0]
+        self.removed(entry)
+        self._rank(entry, uses + 1)
+
+
+class ByValue(_Ranking):
+    """The least valuable go, if the newcomer is worth more than all of them together.
+
+    That is Algorithms 5-1 and 6-1 of Wang 2020, and for equal sizes Algorithm 3-1 and section 7.3.3.
+    Where values change with time or place, give `value`: it is then asked about every entry at each
+    replacement, and `Entry.value` is ignored.
+    """
+
+    def __init__(self, value: Callable[[Entry], float] | None = None) -> None:
+        super().__init__()
+        self._value = value
+
+    def added(self, entry: Entry) -> None:
+        self._rank(entry, 0 if self._value else entry.value)
+
+    def victims(self) -> Iterator[Entry]:
+        return iter(sorted(self._places, key=self._value)) if self._value else super().victims()
+
+    def admits(self, newcomer: Entry, victims: Sequence[Entry]) -> bool:
+        if self._value:
+            return self._value(newcomer) > sum(map(self._value, victims))
+        return newcomer.value > sum(victim.value for victim in victims)
+
+
+class AtRandom(Replacement):
+    """Any entry is as likely to go as any other."""
+
+    def __init__(self, rng: random.Random) -> None:
+        self._rng = rng
+        self._entries: list[Entry] = []
+        self._places: dict[Entry, int] = {}
+
+    def added(self, entry: Entry) -> None:
+        self._places[entry] = len(self._entries)
+        self._entries.append(entry)
+
+    def removed(self, entry: Entry) -> None:
+        self._swap(self._places[entry], len(self._entries) - 1)
+        del self._places[self._entries.pop()]
+
+    def victims(self) -> Iterator[Entry]:
+        for place in range(len(self._entries)):  # a shuffle that goes only as far as it is read
+            self._swap(place, self._rng.randrange(place, len(self._entries)))
+            yield self._entries[place]
+
+    def _swap(self, a: int, b: int) -> None:
+        entries = self._entries
+        entries[a], entries[b] = entries[b], entries[a]
+        self._places[entries[a]], self._places[entries[b]] = a, b
