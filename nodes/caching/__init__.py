@@ -3,7 +3,7 @@
 from .cache import Cache
 from .policies import find_policy
 from .prices import Prices
-from .replacement import AtRandom, ByValue, Entry, Lfu, Lru, Replacement
+from .replacement import AtRandom, ByValue, Entry, Fifo, Lfu, Lru, Replacement
 from .search import Delivery, PieceSearch, Search, Source
 from .serving import Content, Missing, Want, serve
 
@@ -14,6 +14,7 @@ __all__ = [
     "Content",
     "Delivery",
     "Entry",
+    "Fifo",
     "Lfu",
     "Lru",
     "Missing",

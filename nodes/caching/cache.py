@@ -51,13 +51,15 @@ class Cache:
 
         It takes the place of any entry with which it shares a key, and that one is returned too.
         """
+        self.replacement.offered()
         leaving = self._admit(entry)
         if leaving is not None:
             self._announce([entry], leaving)
         return leaving
 
-    def fill(self, entries: Iterable[Entry]) -> None:
-        """Put each of them, with one advertisement for all."""
+    def fill(self, entries: Iterable[Entry]) -> list[Entry]:
+        """Put each of them, with one advertisement for all, and return what left."""
+        self.replacement.offered()
         came: list[Entry] = []
         left: list[Entry] = []
         for entry in entries:
@@ -65,6 +67,7 @@ class Cache:
                 came.append(entry)
                 left += leaving
         self._announce([entry for entry in came if entry in self._entries], left)
+        return left
 
     def remove(self, *keys: Key) -> list[Entry]:
         """Drop the entries that answer to these keys, and return them."""

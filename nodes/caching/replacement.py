@@ -27,6 +27,9 @@ class Entry:
 class Replacement:
     """Told of every change to one cache, and asked when a newcomer does not fit."""
 
+    def offered(self) -> None:
+        """A `put` or a `fill` begins."""
+
     def added(self, entry: Entry) -> None:
         pass
 
@@ -45,8 +48,8 @@ class Replacement:
         return True
 
 
-class Lru(Replacement):
-    """The least recently used goes first."""
+class Fifo(Replacement):
+    """The one that came first goes first."""
 
     def __init__(self) -> None:
         self._entries: OrderedDict[Entry, None] = OrderedDict()
@@ -54,14 +57,18 @@ class Lru(Replacement):
     def added(self, entry: Entry) -> None:
         self._entries[entry] = None
 
-    def used(self, entry: Entry) -> None:
-        self._entries.move_to_end(entry)
-
     def removed(self, entry: Entry) -> None:
         del self._entries[entry]
 
     def victims(self) -> Iterator[Entry]:
         return iter(self._entries)
+
+
+class Lru(Fifo):
+    """The least recently used goes first."""
+
+    def used(self, entry: Entry) -> None:
+        self._entries.move_to_end(entry)
 
 
 class _Ranking(Replacement):
@@ -100,24 +107,33 @@ class ByValue(_Ranking):
     """The least valuable go, if the newcomer is worth more than all of them together.
 
     That is Algorithms 5-1 and 6-1 of Wang 2020, and for equal sizes Algorithm 3-1 and section 7.3.3.
-    Where values change with time or place, give `value`: it is then asked about every entry at each
-    replacement, and `Entry.value` is ignored.
+    Where values change with time or place, give `value`. It is asked about every entry, once for each
+    `put` or `fill` that needs room, and `Entry.value` is ignored.
     """
 
     def __init__(self, value: Callable[[Entry], float] | None = None) -> None:
         super().__init__()
         self._value = value
+        self._stale = False
+
+    def offered(self) -> None:
+        self._stale = self._value is not None
 
     def added(self, entry: Entry) -> None:
-        self._rank(entry, 0 if self._value else entry.value)
+        self._rank(entry, 0 if self._stale else self._worth(entry))
 
     def victims(self) -> Iterator[Entry]:
-        return iter(sorted(self._places, key=self._value)) if self._value else super().victims()
+        if self._stale:
+            self._stale = False
+            self._order = sorted((self._worth(entry), serial, entry) for _, serial, entry in self._order)
+            self._places = {place[2]: place for place in self._order}
+        return super().victims()
 
     def admits(self, newcomer: Entry, victims: Sequence[Entry]) -> bool:
-        if self._value:
-            return self._value(newcomer) > sum(map(self._value, victims))
-        return newcomer.value > sum(victim.value for victim in victims)
+        return self._worth(newcomer) > sum(self._places[victim][0] for victim in victims)
+
+    def _worth(self, entry: Entry) -> float:
+        return self._value(entry) if self._value else entry.value
 
 
 class AtRandom(Replacement):

@@ -61,7 +61,8 @@ class _Search:
         """Search until complete, cancelled, or refused by the server. Neighbours get at least one look."""
         if self._cache is not None:
             self._take_local(self._cache)
-        node, shunned, pause = self._node, dict[str, float](), 1.0
+        node, pause = self._node, 1.0
+        shunned: dict[str, float] = {}
         try:
             while nearby and not (self.complete or self.cancelled):
                 if shunned:
@@ -183,6 +184,10 @@ class PieceSearch(_Search):
     def bytes_from(self, source: Source) -> int:
         return sum(delivery.size for delivery in self.deliveries if delivery.source is source)
 
+    def want(self, numbers: list[int]) -> Message:
+        """What a holder or the server is sent. Override it to say more."""
+        return Want.of(self.content, numbers)
+
     def cancel(self) -> None:
         super().cancel()
         if self._transfer:
@@ -200,7 +205,7 @@ class PieceSearch(_Search):
         if keys is not None:
             by_key = self.content.by_key(asked)
             asked = [number for key in keys for number in by_key[key]]
-        transfer = self._transfer = self._node.fetch(peer, Want.of(self.content, asked))
+        transfer = self._transfer = self._node.fetch(peer, self.want(asked))
         cut = source is Source.NEARBY and not self._overrun
         timer = asyncio.get_running_loop().call_at(self.deadline, transfer.cancel) if cut else None
         try:
