@@ -1,0 +1,165 @@
+"""What can be requested: the `[catalogue]` table, and the `cache` key that may count its items."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema, model_validator
+
+from ..system import SettingsError, World
+from ..track import Floats
+from ..units import SIZE, Bytes, File, Settings
+
+__all__ = ["CacheSize", "Capacity", "Catalogue", "CatalogueSettings", "open_catalogue", "zipf"]
+
+_COLUMNS = {
+    "id": ("id", "content", "item", "video", "video_id", "name", "title"),
+    "views": ("views", "popularity", "requests", "view_count", "hits", "downloads", "count", "weight"),
+    "size": ("size", "bytes", "file_size"),
+    "size_kb": ("size_kb",),
+    "size_mb": ("size_mb",),
+    "size_gb": ("size_gb",),
+    "length": ("length", "duration", "seconds"),
+    "length_min": ("length_min", "duration_min", "length_minutes", "duration_minutes", "minutes"),
+}
+_BYTES = {"size": 1.0, "size_kb": 1e3, "size_mb": 1e6, "size_gb": 1e9}
+_SECONDS = {"length": 1.0, "length_min": 60.0}
+_LARGEST = 1e15
+
+
+@dataclass(frozen=True)
+class Capacity:
+    """A number of bytes, or of items."""
+
+    amount: int
+    in_items: bool
+
+    def bytes(self, item: float) -> int:
+        """In bytes, where an item has this many on average."""
+        return math.ceil(self.amount * item) if self.in_items else self.amount
+
+
+def _capacity(value: object) -> Capacity:
+    if isinstance(value, Capacity):
+        return value
+    amount = SIZE.parse(value)
+    if isinstance(value, str) and value.strip().endswith("B"):
+        return Capacity(round(amount), in_items=False)
+    if not amount.is_integer():
+        raise ValueError(f'{value} is no whole number of items: for a size add a unit, as in "4.5GB"')
+    return Capacity(int(amount), in_items=True)
+
+
+def _written(capacity: Capacity) -> int | str:
+    return capacity.amount if capacity.in_items else f"{capacity.amount}B"
+
+
+CacheSize = Annotated[
+    Capacity,
+    PlainValidator(_capacity),
+    PlainSerializer(_written),
+    WithJsonSchema({"type": ["integer", "string"], "examples": ["4.5GB", 10]}),
+]
+"""The type of a `cache` key: a size with its unit, or a bare number of items."""
+
+
+class CatalogueSettings(Settings):
+    """A generated catalogue, or the user's."""
+
+    items: Annotated[int, Field(ge=1, le=10_000_000, strict=True)] = 10_000
+    """How many items to generate."""
+    size: Annotated[Bytes, Field(gt=0, le=_LARGEST)] = 1_000_000
+    """The mean size of an item. With `path`, only where the table has neither sizes nor lengths."""
+    zipf: Annotated[float, Field(ge=0, le=20)] = 0.8
+    """The exponent of popularity: the item of rank n is requested in proportion to 1 / n^zipf."""
+    sizes: Literal["equal", "normal", "pareto"] = "equal"
+    """How sizes are drawn: all alike, from a truncated normal law, or from a bounded Pareto law."""
+    deviation: Annotated[float, Field(gt=0, le=10)] = 0.5
+    """Of normal sizes: the standard deviation over the mean, before the cut at 0.1 and 1.9 times the mean."""
+    shape: Annotated[float, Field(ge=0.1, le=20)] = 1.5
+    """Of Pareto sizes: the tail's exponent. The largest possible size is 100 times the smallest."""
+    path: File | None = None
+    """A table in place of all the above: one row per item, with `views`, and `size` or `length`."""
+
+    @model_validator(mode="after")
+    def _one_source_of_sizes(self) -> Self:
+        if self.path and self.sizes != "equal":
+            raise ValueError(
+                "sizes applies to a generated catalogue: with path, give the table a size column"
+            )
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class Catalogue:
+    """Items are numbered from 0: by falling popularity if generated, else in the table's order."""
+
+    popularity: Floats
+    """Each item's share of the requests."""
+    sizes: NDArray[np.int64]
+    ids: NDArray[np.str_] | None = None
+    """The table's own names, if it has any."""
+
+    def __len__(self) -> int:
+        return len(self.popularity)
+
+    @property
+    def mean_size(self) -> float:
+        return float(self.sizes.mean())
+
+    def draw(self, count: int, rng: np.random.Generator) -> NDArray[np.int64]:
+        """The items of so many independent requests."""
+        return rng.choice(len(self), count, p=self.popularity)
+
+
+def zipf(items: int, exponent: float) -> Floats:
+    """The share of the requests for each rank."""
+    weights = np.arange(1, items + 1, dtype=np.float64) ** -exponent
+    return weights / weights.sum()
+
+
+def open_catalogue(settings: CatalogueSettings, world: World, bitrate: float | None = None) -> Catalogue:
+    """Generate or read it. `bitrate`, in bits per second, turns a table's lengths into sizes."""
+    if settings.path:
+        return _read(settings.path, settings.size, world, bitrate)
+    sizes = settings.size * _relative_sizes(settings, world.rng("sizes"))
+    return Catalogue(zipf(settings.items, settings.zipf), np.rint(sizes).clip(1).astype(np.int64))
+
+
+def _relative_sizes(settings: CatalogueSettings, rng: np.random.Generator) -> Floats:
+    """Independent of popularity, from a law whose mean is 1."""
+    if settings.sizes == "equal":
+        return np.ones(settings.items)
+    quantiles = rng.random(settings.items)
+    if settings.sizes == "normal":
+        from scipy.special import ndtr, ndtri
+
+        tail = ndtr(-0.9 / settings.deviation)
+        return 1 + settings.deviation * ndtri(tail + quantiles * (1 - 2 * tail))
+    shape, span = settings.shape, 100.0
+    mass = 1 - span**-shape
+    integral = math.log(span) if shape == 1 else (span ** (1 - shape) - 1) / (1 - shape)
+    return (1 - quantiles * mass) ** (-1 / shape) / (shape * integral / mass)
+
+
+def _read(path: Path, size: int, world: World, bitrate: float | None) -> Catalogue:
+    table = world.read_columns(path, _COLUMNS, optional=_COLUMNS.keys() - {"views"}, text=["id"])
+    views, ids = table["views"], table["id"].astype(str) if "id" in table else None
+
+    def refuse(bad: NDArray[np.bool_], column: str, rule: str) -> None:
+        for row in np.flatnonzero(bad)[:1].tolist():
+            name = "" if ids is None else f" ({ids[row]:.40})"
+            raise SettingsError(f"{path}, item {row + 1}{name}: {column} is {table[column][row]:g}. {rule}.")
+
+    refuse(views < 0, "views", "Give 0 or more")
+    scales = _BYTES | {name: seconds * bitrate / 8 for name, seconds in _SECONDS.items() if bitrate}
+    sizes = np.full(len(views), size)
+    if column := next((name for name in scales if name in table), None):
+        sizes = np.rint(table[column] * scales[column])
+        refuse((sizes < 1) | (sizes > _LARGEST), column, "An item takes 1 byte to 1,000 TB: mend that row")
+    # Where nothing has been viewed yet, nothing is known to be more popular than the rest.
+    weights = views / views.max() if views.any() else np.ones(len(views))
+    return Catalogue(weights / weights.sum(), sizes.astype(np.int64), ids)
