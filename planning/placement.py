@@ -5,6 +5,7 @@ sizes some caches overflow. They trade parcels with caches that have room, and d
 """
 
 from bisect import bisect_left
+from collections import deque
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import Literal, NamedTuple, TypeAlias
@@ -16,6 +17,7 @@ from .errors import PlanError
 from .inputs import Demand, Fleet, Ints, allocation
 
 _PARTNERS = 48  # the roomiest vehicles that an overfull one tries to trade with
+_FAILURES = 48  # making room is slow, and seldom works once it has failed this often
 _LOOSE = 128  # parcels per vehicle that stay open to trade; those dealt before them are final
 
 
@@ -141,12 +143,16 @@ class _Caches:
                     homeless.append(parcels.pop())
                     self._remove(vehicle, homeless[-1])
         dropped: list[_Parcel] = []
-        failures = 0
-        for parcel in self._by_popularity(homeless):
-            # Making room by trade is slow, and seldom works once it has failed a number of times.
-            if not self._rehouse(parcel, trade=failures < _PARTNERS):
+        waiting = deque(self._by_popularity(homeless))
+        while waiting:
+            parcel = waiting.popleft()
+            hopeful = len(dropped) < _FAILURES
+            if self._rehouse(parcel, trade=hopeful):
+                continue
+            if hopeful and (evicted := self._displace(parcel)):
+                waiting.append(evicted)
+            else:
                 dropped.append(parcel)
-                failures += 1
         return dropped
 
     def rows(self) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.int32]]:
@@ -193,6 +199,27 @@ class _Caches:
                     self._add(vehicle, parcel)
                     return True
         return False
+
+    def _displace(self, parcel: _Parcel) -> _Parcel | None:
+        """Put a parcel in the place of a smaller one that carries less traffic, and return that one."""
+        roomiest: list[int] = np.argsort(-self.room, kind="stable")[:_PARTNERS].tolist()
+        choices = [
+            (self._traffic(other), vehicle, other)
+            for vehicle in roomiest
+            if parcel.item not in self.held[vehicle]
+            for parcels in self.held[vehicle].values()
+            for other in parcels
+            if parcel.size > other.size >= parcel.size - self.room[vehicle]
+        ]
+        if not choices or min(choices)[0] >= self._traffic(parcel):
+            return None
+        _, vehicle, evicted = min(choices)
+        self._remove(vehicle, evicted)
+        self._add(vehicle, parcel)
+        return evicted
+
+    def _traffic(self, parcel: _Parcel) -> float:
+        return parcel.size * float(self.demand.popularity[parcel.item])
 
     def _trade(self, full: int, roomy: int) -> bool:
         """Swap a parcel for a smaller one, or for none, so as to move most load without a new overflow."""

@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -71,6 +73,22 @@ def test_trading_finds_a_packing_that_dealing_misses(rng):
 def test_the_least_popular_copy_is_the_one_dropped(rng):
     placement = place([1, 1, 1], Demand([3, 1, 2], [4, 6, 5], 1), Fleet(1, 11, 1, 1, 1), rng)
     assert placement.contents(0) == [(0, 0), (2, 0)]
+
+
+def test_placement_is_close_to_the_best_packing_by_brute_force(rng):
+    """The hard case: a cache holds about three videos, and the counts fill the storage to the brim."""
+    ratios = []
+    subsets = np.array(list(product([0, 1], repeat=6)))
+    for _ in range(100):
+        demand, fleet = Demand(rng.random(6), rng.integers(10, 50, 6), 1), Fleet(3, 90, 0.04, 1, 5)
+        asked = round_replicas(optimal(demand, fleet), demand, fleet, rng)
+        fitting = subsets[subsets @ demand.sizes <= 90]
+        counts = (fitting[:, None, None] + fitting[:, None] + fitting).reshape(-1, 6)
+        placed = place(asked, demand, fleet, rng).replicas
+        gains = -np.expm1(-0.04 * np.vstack([np.minimum(counts, asked), placed]))
+        gains = gains @ (demand.popularity * demand.sizes)
+        ratios.append(gains[-1] / gains[:-1].max())
+    assert np.mean(ratios) > 0.99
 
 
 def test_a_video_larger_than_a_cache_is_split_even_when_together(rng):
