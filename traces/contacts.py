@@ -20,6 +20,7 @@ _MARGIN = 0.01
 """Metres added to every box, far above any rounding."""
 _LEGS_IN_MEMORY = 200_000
 _WORK_PER_WINDOW = 200_000
+_FIRST_STEP = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +117,7 @@ def _windows(
 ) -> Iterator[tuple[Contacts, float]]:
     """The contacts of one window after another, clipped to it, each with the window's end."""
     tracks = [*a, *(b or ())]
-    step = 2000  # legs that begin in a window; fewer where each meets many others
+    step = _FIRST_STEP  # legs that begin in a window; fewer where each meets many others
     for stop in _stops(tracks, start, end):
         legs = legs_of(tracks, start, stop)
         beginnings = np.sort(legs.t0)

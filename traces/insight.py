@@ -11,6 +11,7 @@ from .poisson import Poisson
 from .trace import Contacts, Flags, Floats, Ints, Track
 
 _MAX_DRAWN_PAIRS = 3_000_000
+_SEED = 2**61 - 1  # none that a user gives: the draw must not repeat a generated trace's
 _Presences = tuple[Ints, Floats, Floats]
 
 
@@ -72,7 +73,7 @@ def contact_statistics(
     if begun >= 10 and 0 < in_range < 0.999 * shared_time:
         step = math.ceil(math.sqrt(shared_spans / _MAX_DRAWN_PAIRS))
         some_a, some_b = a[::step], None if b is None else b[::step]
-        drawn = Poisson(begun / shared_time, in_range / begun).contacts(some_a, some_b, start, end, seed=0)
+        drawn = Poisson(begun / shared_time, in_range / begun).contacts(some_a, some_b, start, end, _SEED)
         expected, drawn_durations, drawn_gaps = _pattern(drawn, _pair_count(some_a, some_b))
         if (distance := _distance(durations, drawn_durations)) is not None:
             poisson = PoissonPattern(

@@ -35,7 +35,7 @@ def legs_of(tracks: Sequence[Track], start: float, end: float) -> Legs:
     times, xs, ys, flags = [np.empty(0)], [np.empty(0)], [np.empty(0)], [np.empty(0, np.bool_)]
     no_leg = np.zeros(1, np.bool_)
     for node, track in enumerate(tracks):
-        if len(track.times) < 2 or track.times[0] >= end or track.times[-1] <= start:
+        if len(track.times) < 2 or max(track.times[0], start) >= min(track.times[-1], end):
             continue
         first = max(int(track.times.searchsorted(start, "right")) - 1, 0)
         last = min(int(track.times.searchsorted(end)), len(track.times) - 1)

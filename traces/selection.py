@@ -8,7 +8,7 @@ import numpy as np
 
 from .errors import TraceError
 from .legs import legs_of, presences
-from .trace import Contacts, Floats, Trace, Track
+from .trace import Contacts, Floats, Ints, Trace, Track
 
 Area = tuple[float, float, float, float]
 """x0, y0, x1, y1 in metres, the lower corner first."""
@@ -77,13 +77,13 @@ def busy_area(tracks: Sequence[Track], start: float, end: float) -> Area:
     Traffic is time spent moving, so a depot or a taxi rank weighs nothing. Even traffic keeps its extent.
     """
     points = _traffic_sample(tracks, start, end)
-    depths = np.linspace(0.2, 0.8, 7)
+    depths = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8)
     while True:
         low, high = points.min(axis=0), points.max(axis=0)
         wide = high - low > 1
         across = ((points - low)[:, wide] / (high - low)[wide]).T
         inward = np.concatenate((across, 1 - across))  # from each side, as a share of the way to the other
-        density = [min(np.mean(side < depth) / depth for depth in depths) for side in inward]
+        density = [min(float(np.mean(side < depth)) / depth for depth in depths) for side in inward]
         if min(density, default=1) >= 0.5:
             return float(low[0]), float(low[1]), float(high[0]), float(high[1])
         points = points[inward[np.argmin(density)] > 0.05]
@@ -98,8 +98,8 @@ def _traffic_sample(tracks: Sequence[Track], start: float, end: float) -> Floats
     legs = legs.take(moving) if moving.any() else legs
     until = np.minimum(legs.t1, end)
     total = np.cumsum(until - np.maximum(legs.t0, start))
-    marks = (np.arange(10_000) + 0.5) / 10_000 * total[-1]
-    leg = total.searchsorted(marks)
+    marks: Floats = (np.arange(10_000) + 0.5) / 10_000 * total[-1]
+    leg: Ints = np.searchsorted(total, marks)
     return np.column_stack(legs.take(leg).at(until[leg] - (total[leg] - marks)))
 
 
@@ -134,7 +134,8 @@ def _drawn(trace: Trace, vehicles: int, seed: int, horizon: float) -> Trace:
         raise TraceError(f"trace.vehicles is {vehicles}, but there are only {count} tracks to choose from")
     absent = np.ones(count, np.bool_)
     absent[presences(trace.tracks, 0, horizon)[0]] = False
-    kept = np.sort(np.lexsort((np.random.default_rng(seed).random(count), absent))[:vehicles]).tolist()
+    order = np.lexsort((np.random.default_rng(seed).random(count), absent))
+    kept: list[int] = sorted(order[:vehicles].tolist())
     idle = int(absent[kept].sum())
     notes = (f"{idle} of the {vehicles} chosen vehicles are never present in this period.",) if idle else ()
     tracks = tuple(trace.tracks[i] for i in kept)

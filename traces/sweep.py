@@ -21,7 +21,7 @@ def expand_in_blocks(first: Ints, stop: Ints) -> Iterator[tuple[Ints, Ints]]:
     total = np.cumsum(counts)
     low = 0
     while low < len(counts):
-        high = max(int(total.searchsorted(total[low] - counts[low] + _BLOCK, "right")), low + 1)
+        high = max(int(total.searchsorted(int(total[low] - counts[low]) + _BLOCK, "right")), low + 1)
         owner, value = expand(first[low:high], counts[low:high])
         yield owner + low, value
         low = high

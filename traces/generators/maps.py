@@ -15,8 +15,8 @@ from .movement import Point
 from .roads import Roads, road_network
 
 _MAIN_ROADS = ("motorway", "trunk", "primary", "secondary", "tertiary")
-_HIGHWAYS = {*_MAIN_ROADS, *(f"{road}_link" for road in _MAIN_ROADS)}
-_HIGHWAYS |= {"unclassified", "residential", "living_street", "road"}
+_MINOR_ROADS = ("unclassified", "residential", "living_street", "road")
+_HIGHWAYS = {*_MAIN_ROADS, *(f"{road}_link" for road in _MAIN_ROADS), *_MINOR_ROADS}
 _REMEDY = "Set trace.map to OpenStreetMap XML (.osm) or a SUMO network (.net.xml)."
 
 Attributes = dict[str, str]
@@ -45,7 +45,7 @@ def read_map(path: Path) -> Roads:
             raise TraceError(f"{source.name}, line {line}: this <{tag}> {cause}. Mend that line.") from None
 
     parse_xml(data, source.name, start)
-    points, pieces, projection = reader.network() if reader else ([], [], None)
+    points, pieces, projection = (reader or _SumoNetwork()).network()
     if not any(points[here] != points[there] for here, there in pieces):
         raise TraceError(f"{source.name}: this map has no public road for cars. Export a larger area.")
     return road_network(points, pieces, projection)

@@ -17,6 +17,7 @@ Fix = tuple[float, float, float, bool]
 """Time, x, y, and whether the node was present on the way there."""
 
 TOWN_SPEED = (8.0, 14.0)
+MAX_TRACKS = 1_000_000
 MAX_FIXES = 50_000_000
 MAX_FIXES_PER_TRACK = 2_000_000
 
@@ -30,6 +31,10 @@ def bounds(spread: Spread) -> tuple[float, float]:
     return (spread, spread) if isinstance(spread, int | float) else (spread[0], spread[1])
 
 
+def mean(spread: Spread) -> float:
+    return sum(bounds(spread)) / 2
+
+
 def draw(spread: Spread, rng: Random) -> float:
     return rng.uniform(*bounds(spread))
 
@@ -41,7 +46,7 @@ def rectangle(corners: Area) -> Area:
 
 def lead_in(length: float, speed: Spread, pause: Spread, rng: Random) -> float:
     """When to set off, some ten journeys before zero, so that a trace opens in its steady state."""
-    return -rng.uniform(5, 15) * (length / (sum(bounds(speed)) / 2) + sum(bounds(pause)) / 2)
+    return -rng.uniform(5, 15) * (length / mean(speed) + mean(pause))
 
 
 def travel(
@@ -61,6 +66,8 @@ def travel(
 
 def tracks_of(movements: Iterable[Iterable[Fix]], duration: float, expected: int) -> tuple[Track, ...]:
     """Follow each movement until `duration`. The ids count from 0."""
+    if expected > MAX_TRACKS:
+        raise TraceError(f"this trace would have over {MAX_TRACKS:,} vehicles: set a lower trace.vehicles")
     tracks: list[Track] = []
     total = 0
     for number, movement in enumerate(movements):

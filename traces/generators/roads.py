@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..projection import Projection
 from ..trace import Flags
@@ -84,8 +85,8 @@ class Router:
         ).tolist()
 
         @lru_cache(maxsize=1 + 25_000_000 // len(roads.points))
-        def predecessors(origin: int) -> "np.ndarray[tuple[int, ...], np.dtype[np.int32]]":
-            return dijkstra(graph, indices=origin, return_predecessors=True)[1]
+        def predecessors(origin: int) -> NDArray[np.int32]:
+            return dijkstra(graph, indices=[origin], return_predecessors=True)[1][0]
 
         self._predecessors = predecessors
 

@@ -1,17 +1,15 @@
 """Vehicles that enter a road network, turn at random and leave (Wang 2020, sections 7.4 and 7.4.5)."""
 
 import math
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Generator, Iterator
+from itertools import accumulate, islice
 from pathlib import Path
 from random import Random
-
-import numpy as np
 
 from ..errors import TraceError
 from ..trace import Trace
 from .maps import read_map
-from .movement import TOWN_SPEED, Fix, Spread, bounds, draw, lead_in, stream, tracks_of
+from .movement import TOWN_SPEED, Fix, Spread, draw, mean, stream, tracks_of
 from .roads import BLOCK_LENGTH, BLOCKS, Blocks, Roads, street_grid
 
 
@@ -60,41 +58,66 @@ def _traffic(
     absence: Spread | None,
     entry_interval: Spread | None,
 ) -> Trace:
-    entries = [point for point in roads.gateways if roads.ahead[point]]
-    exits = frozenset(roads.gateways)
-    across = float(np.ptp(roads.points, axis=0).sum())
-
-    def trip(now: float, rng: Random, exits: frozenset[int] = exits) -> Iterator[Fix]:
-        pace, behind, here = draw(speed, rng), -1, rng.choice(entries)
-        yield now, *roads.points[here], False
-        while True:
-            onward = [point for point in roads.ahead[here] if point != behind]
-            choice = int(rng.random() * (len(onward) + (behind >= 0 and here in exits)))
-            if choice == len(onward) and (here in exits or not roads.ahead[here]):
-                return
-            behind, here = here, onward[choice] if onward else behind
-            now += math.dist(roads.points[behind], roads.points[here]) / pace
-            yield now, *roads.points[here], True
-
-    def returning(away: Spread, rng: Random) -> Iterator[Fix]:
-        now = lead_in(across, speed, away, rng)
-        while True:
-            for fix in trip(now, rng, exits if any(bounds(away)) else frozenset()):
-                now = fix[0]
-                yield fix
-            now += max(draw(away, rng), 0.001)  # no vehicle is in two places at once
-
     if entry_interval is None:
         expected = vehicles or 20
         away = (10.0, 60.0) if absence is None else absence
-        movements = (returning(away, stream(seed, i)) for i in range(expected))
+        driver = _Driver(roads, speed, leaves=mean(away) > 0)
+        movements = (driver.coming_and_going(away, stream(seed, i)) for i in range(expected))
     elif absence is not None:
         raise TraceError("with trace.entry_interval no vehicle comes back: remove it or trace.absence")
     else:
-        expected = int(min(duration / (sum(bounds(entry_interval)) / 2), vehicles or math.inf))
+        expected = int(min(duration / mean(entry_interval), vehicles or math.inf))
         arrivals = islice(_arrivals(entry_interval, duration, stream(seed, "arrivals")), vehicles)
-        movements = (trip(now, stream(seed, i)) for i, now in enumerate(arrivals))
+        driver = _Driver(roads, speed, leaves=True)
+        movements = (driver.trip(now, stream(seed, i)) for i, now in enumerate(arrivals))
     return Trace(model, tracks_of(movements, duration, expected), duration, projection=roads.projection)
+
+
+class _Driver:
+    """Takes any road but the one it came by, and turns back only where there is no other."""
+
+    def __init__(self, roads: Roads, speed: Spread, leaves: bool) -> None:
+        self.roads, self.speed = roads, speed
+        self.entries = [point for point in roads.gateways if roads.ahead[point]]
+        self.exits = frozenset(roads.gateways if leaves else ())
+        self.pieces = [(here, there) for here, ahead in enumerate(roads.ahead) for there in ahead]
+        self.lengths = list(accumulate(self._length(*piece) for piece in self.pieces))
+
+    def trip(self, now: float, rng: Random) -> Generator[Fix, None, float]:
+        entry = rng.choice(self.entries)
+        return self._drive(now, entry, rng.choice(self.roads.ahead[entry]), draw(self.speed, rng), rng)
+
+    def coming_and_going(self, away: Spread, rng: Random) -> Iterator[Fix]:
+        """Opens in the steady state of two-way roads, where such a walk uses every metre alike."""
+        mean_trip = self.lengths[-1] / len(self.entries) / mean(self.speed)
+        if rng.random() * (mean_trip + mean(away)) < mean_trip:
+            (behind, here), pace = (
+                rng.choices(self.pieces, cum_weights=self.lengths)[0],
+                draw(self.speed, rng),
+            )
+            trip = self._drive(-rng.random() * self._length(behind, here) / pace, behind, here, pace, rng)
+        else:
+            trip = self.trip(rng.random() * draw(away, rng), rng)
+        while True:
+            left = yield from trip
+            trip = self.trip(left + max(draw(away, rng), 0.001), rng)  # never in two places at once
+
+    def _drive(
+        self, now: float, behind: int, here: int, pace: float, rng: Random
+    ) -> Generator[Fix, None, float]:
+        """Returns the time of leaving."""
+        points, ahead = self.roads.points, self.roads.ahead
+        yield now, *points[behind], False
+        while True:
+            now += self._length(behind, here) / pace
+            yield now, *points[here], True
+            onward = [point for point in ahead[here] if point != behind]
+            if not ahead[here] or (here in self.exits and rng.random() * (len(onward) + 1) < 1):
+                return now
+            behind, here = here, rng.choice(onward) if onward else behind
+
+    def _length(self, here: int, there: int) -> float:
+        return math.dist(self.roads.points[here], self.roads.points[there])
 
 
 def _arrivals(interval: Spread, duration: float, rng: Random) -> Iterator[float]:
