@@ -18,6 +18,7 @@ from .address import Address
 from .errors import BrokerError
 
 _RECONNECT_SECONDS = 0.25
+_LARGEST = 2**28 - 1024  # the protocol's limit, less room for the topic
 _QUIET = logging.Logger("roadcache.mqtt", logging.CRITICAL)
 
 
@@ -53,6 +54,11 @@ class Connection:
 
     def publish(self, topic: str, payload: bytes) -> None:
         """Best effort: without a connection the payload is lost."""
+        if len(payload) > _LARGEST:
+            raise BrokerError(
+                f"a frame of {len(payload):,} bytes is more than MQTT can carry: "
+                'use smaller content, payloads = "sized" or the direct transport'
+            )
         if self._client is not None and self._keeper is not None:
             self._publishing.add(
                 self._keeper.get_loop().create_task(self._publish(self._client, topic, payload))

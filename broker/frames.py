@@ -211,6 +211,8 @@ class Setup(_Tagged, tag="setup"):
     full_payloads: bool
     groups: list[GroupSetup]
     nodes: list[NodeSetup]
+    block_limit: float = 20.0
+    """The seconds of wall time for which one event may keep a host."""
 
 
 class Step(_Tagged, tag="step"):

@@ -30,20 +30,24 @@ class MqttTransport:
         self.loop = uvloop.new_event_loop()
         self.checks: list[Callable[[], None]] = []
         """Called now and then during a wait; each raises if something that the run needs has died."""
+        self.largest: dict[str, int] = {}
+        """For the hosts that have a limit, the most bytes in a frame."""
         self._patience = patience
+        self._numbers = dict.fromkeys(hosts, -1)
         self._inboxes = {host: topics.to_host(run, host) for host in hosts}
         self._absent = dict.fromkeys(hosts)
         self._asked: dict[str, Setup | Step] = {}
         self._answers: dict[str, Ready | Done] = {}
         self._served: list[asyncio.Task[str]] = []
         self._error: BaseException | None = None
-        self._waiting_since = self._resend_at = 0.0
+        self._waiting_since = self._resend_at = time.monotonic()
         self._waiter: asyncio.Future[None] = self.loop.create_future()
+        self._connections: list[Connection] = []
         self._connection = Connection(address, [topics.from_host(run, "+")], self._receive)
 
     def __enter__(self) -> Self:
         try:
-            self.loop.run_until_complete(self._connection.__aenter__())
+            self.attach(self._connection)
         except BaseException:
             self._close_loop()
             raise
@@ -56,7 +60,8 @@ class MqttTransport:
             self._connection.publish(inbox, stop)
         self._waiter.cancel()
         try:
-            self.loop.run_until_complete(self._connection.__aexit__())
+            for connection in self._connections:
+                self.loop.run_until_complete(connection.__aexit__())
         finally:
             self._close_loop()
 
@@ -66,12 +71,25 @@ class MqttTransport:
         task.add_done_callback(lambda _: None if task.cancelled() else self._wake(task.exception()))
         self._served.append(task)
 
+    def attach(self, connection: Connection) -> None:
+        """Open a further connection on this transport's loop, and close it with the transport."""
+        self.loop.run_until_complete(connection.__aenter__())
+        self._connections.append(connection)
+
+    def idle(self, seconds: float) -> None:
+        """Sleep, but keep the connections served."""
+        self.loop.run_until_complete(asyncio.sleep(seconds))
+        if self._error is not None:
+            raise self._error
+
     def wait_for_hosts(self) -> None:
         if self._absent:
             self._wait()
 
     def exchange(self, frames: Mapping[str, Setup | Step], /) -> Mapping[str, Ready | Done]:
         self._asked, self._answers = dict(frames), {}
+        for host, frame in frames.items():
+            self._numbers[host] = frame.number
         self._send()
         self._wait()
         return self._answers
@@ -93,15 +111,22 @@ class MqttTransport:
         host = topics.host_of(topic)
         if host not in self._inboxes:
             return
+        if len(payload) > self.largest.get(host, len(payload)):
+            return self._wake(
+                HostError(f"{host} sent a frame of {len(payload):,} bytes, more than limits.frame allows")
+            )
         try:
             frame = decode_from_host(payload)
-        except msgspec.DecodeError as error:
+        except (msgspec.DecodeError, RecursionError) as error:
             return self._wake(HostError(f"{host} sent a malformed frame: {error}"))
         if isinstance(frame, Hello):
             if frame.version != VERSION:
                 return self._wake(HostError(f"{host} speaks wire version {frame.version}, not {VERSION}"))
             self._absent.pop(host, None)
-        elif host in self._asked and frame.number == self._asked[host].number:
+        elif frame.number > self._numbers[host] or isinstance(frame, Ready) != (frame.number == 0):
+            said = f"{frame.__struct_config__.tag} {frame.number}"
+            return self._wake(HostError(f"{host} sent {said} out of turn, after frame {self._numbers[host]}"))
+        elif host in self._asked and frame.number == self._numbers[host]:
             del self._asked[host]
             self._answers[host] = frame
         if not self._asked and not self._absent:
@@ -109,13 +134,13 @@ class MqttTransport:
 
     def _tick(self) -> None:
         self.loop.call_later(_TICK_SECONDS, self._tick)
-        if self._waiter.done():
-            return
         try:
             for check in self.checks:
                 check()
         except Exception as error:
             return self._wake(error)
+        if not self._asked and not self._absent:
+            return
         now = time.monotonic()
         waited = now - self._waiting_since
         if waited > self._patience:

@@ -11,3 +11,12 @@ def from_host(run: str, host: str) -> str:
 
 def host_of(topic: str) -> str:
     return topic.split("/")[3]
+
+
+def inbox(run: str, node: str) -> str:
+    """Where a real-time node, which knows nothing of rounds, reads."""
+    return f"roadcache/{run}/nodes/{node}/inbox"
+
+
+def outbox(run: str, node: str) -> str:
+    return f"roadcache/{run}/nodes/{node}/outbox"

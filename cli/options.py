@@ -26,6 +26,11 @@ RunFolder = Annotated[
     Path | None, typer.Option(metavar="DIR", help="The run folder. [default: a new one under runs/]")
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what --out holds.")]
+Messages = Annotated[bool, typer.Option("--messages", help="Keep the message log that `tap` prints.")]
+LogLevel = Annotated[
+    Literal["debug", "info", "warning", "error"],
+    typer.Option(help="Which of the nodes' logging calls to show."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 

@@ -1,9 +1,10 @@
 """`roadcache run`."""
 
 import json
+import logging
 import sys
 from contextlib import redirect_stdout
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -17,7 +18,7 @@ def run(
     seed: options.Seed = None,
     hosts: options.Hosts = None,
     transport: Annotated[
-        str, typer.Option(metavar="mqtt|direct", help="direct runs all in one process, with the same result.")
+        Literal["mqtt", "direct"], typer.Option(help="direct runs all in one process, with the same result.")
     ] = "mqtt",
     broker: Annotated[
         str | None, typer.Option(metavar="URL", help="mqtt://[user:password@]host[:port] [default: embedded]")
@@ -25,6 +26,12 @@ def run(
     pace: options.Pace = None,
     out: options.RunFolder = None,
     overwrite: options.Overwrite = False,
+    messages: options.Messages = False,
+    run_id: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The run's name in topics, for external nodes to find it."),
+    ] = None,
+    log_level: options.LogLevel = "warning",
     as_json: options.Json = False,
 ) -> None:
     """Run a scenario, and save the results in a run folder.
@@ -37,6 +44,7 @@ def run(
     """
     from .. import orchestrator
 
+    logging.getLogger().setLevel(log_level.upper())
     checked = orchestrator.load_scenario(scenario, assignments or ())
     folder = out or options.new_folder("runs", scenario)
     try:
@@ -50,6 +58,8 @@ def run(
                 pace=pace,
                 out=folder,
                 overwrite=overwrite,
+                messages=messages,
+                run_id=run_id,
                 progress=progress,
             )
     except (orchestrator.RunFailed, KeyboardInterrupt) as error:

@@ -24,9 +24,9 @@ def file_of(reference: str) -> Path | None:
 
 
 def reference_to(kind: type) -> str:
-    """How another process can load this class. It cannot if the result holds `<locals>`."""
+    """How another process can load this class. It cannot if it is in a function or in `__main__`."""
     file = getattr(sys.modules.get(kind.__module__), "__file__", None)
-    by_file = file and (kind.__module__ == "__main__" or "." not in kind.__module__)
+    by_file = file and kind.__module__ != "__main__" and "." not in kind.__module__
     return f"{file if by_file else kind.__module__}:{kind.__qualname__}"
 
 

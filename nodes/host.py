@@ -5,6 +5,7 @@ import copy
 import inspect
 import random
 import sys
+import threading
 import time
 import traceback
 from collections.abc import Callable
@@ -29,11 +30,13 @@ from ..broker.frames import (
     Setup,
     Step,
 )
+from .logs import mark_node_logs
 from .loop import NodeLoop, Timeline
 from .message import Codec
 from .node import Node
 from .port import HANDLERS, Port, overrides
 from .track import unpack_track
+from .watchdog import Blocked, Watch
 
 # asyncio offers these two to the writers of event loops.
 _running = asyncio._get_running_loop  # pyright: ignore[reportPrivateUsage]
@@ -67,6 +70,8 @@ class Host:
         self._seats: dict[str, _Seat] = {}
         self._latency = 0
         self._failure: Failure | None = None
+        self._watch = Watch()
+        mark_node_logs()
 
     def answer(self, frame: Setup | Step) -> Ready | Done:
         if isinstance(frame, Setup):
@@ -74,6 +79,7 @@ class Host:
         outer, hooks = _running(), sys.get_asyncgen_hooks()
         sys.set_asyncgen_hooks(None, None)  # or a real loop would adopt the nodes' generators
         try:
+            self._watch.thread = threading.get_ident()
             self._step(frame)
         except KeyboardInterrupt:
             raise
@@ -83,6 +89,7 @@ class Host:
                 raise
             self.fail(loop.node, error)
         finally:
+            self._watch.thread = None
             _make_running(outer)
             sys.set_asyncgen_hooks(*hooks)
         due = self.timeline.next()
@@ -91,9 +98,11 @@ class Host:
         return done
 
     def fail(self, node: str, error: BaseException) -> None:
-        self._failure = self._failure or Failure(self.timeline.now, node, _describe(error))
+        cause = self._watch.verdict if isinstance(error, Blocked) else _describe(error)
+        self._failure = self._failure or Failure(self.timeline.now, node, cause)
 
     def close(self) -> None:
+        self._watch.stop()
         outer = _running()
         try:
             for id in list(self.ports):
@@ -103,6 +112,7 @@ class Host:
 
     def _set_up(self, setup: Setup) -> Ready:
         self._latency = setup.latency
+        self._watch.start(setup.block_limit)
         self.codec.full_payloads = setup.full_payloads
         groups = {group.name: group for group in setup.groups}
         try:
@@ -136,11 +146,13 @@ class Host:
             self._fire()
 
     def _fire(self) -> None:
+        self._watch.turns += 1
         loop = self.timeline.pop()
         _make_running(loop)
         loop.drain()
 
     def _take(self, event: Event) -> None:
+        self._watch.turns += 1
         if handle := HANDLERS.get(type(event)):
             port = self.ports[event.node]
             _make_running(port.loop)

@@ -5,12 +5,15 @@ reports a host that dies, and kills them all when the orchestrator's pipe closes
 """
 
 import gc
+import logging
 import os
 import select
 import signal
 import sys
+import time
 import traceback
 from collections.abc import Mapping
+from pathlib import Path
 from typing import NoReturn
 
 import uvloop
@@ -36,6 +39,23 @@ def _be_host(name: str, classes: Mapping[str, type[Node]], address: Address, run
         os._exit(status)
 
 
+def _be_command(
+    name: str, command: list[str], directory: str, variables: dict[str, str], report: int
+) -> NoReturn:
+    try:
+        os.set_inheritable(report, False)
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        os.chdir(directory)
+        signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+        # So that `python` is the one that runs roadcache, even if its environment is not activated.
+        path = os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
+        os.execvpe(command[0], command, {**os.environ, "PATH": path, **variables})
+    except OSError as error:
+        os.write(report, f"{name} cannot start {command[0]} in {directory}: {error.strerror}\n".encode())
+    finally:
+        os._exit(127)
+
+
 def _fate(status: int) -> str:
     code = os.waitstatus_to_exitcode(status)
     return f"was killed by {signal.Signals(-code).name}" if code < 0 else f"exited with status {code}"
@@ -47,6 +67,7 @@ def main() -> None:
     sys.stdout.reconfigure(line_buffering=True)  # pyright: ignore[reportAttributeAccessIssue, reportUnknownMemberType]
     classes = {reference: load_class(reference, Node) for reference in orders["classes"]}
     address = Address.parse(orders["broker"])
+    logging.basicConfig(level=orders["log_level"], format="%(message)s")
     gc.freeze()  # a collection would write to every shared page
     hosts: dict[int, str] = {}
     try:
@@ -55,15 +76,25 @@ def main() -> None:
                 hosts[pid] = name
             else:
                 _be_host(name, classes, address, orders["run"])
+        for name, (command, directory, variables) in orders["commands"].items():
+            if pid := os.fork():
+                hosts[pid] = name
+            else:
+                _be_command(name, command, directory, variables, orders["report"])
         while not select.select([sys.stdin], [], [], 0.1)[0]:
             while hosts and (ended := os.waitpid(-1, os.WNOHANG))[0]:
                 os.write(orders["report"], f"{hosts.pop(ended[0])} {_fate(ended[1])}\n".encode())
+        # After a stop frame, programs get a moment to end by themselves.
+        patience = time.monotonic() + 0.5
+        while orders["commands"] and hosts and time.monotonic() < patience:
+            hosts.pop(os.waitpid(-1, os.WNOHANG)[0], None)
+            time.sleep(0.002)
     finally:
         for pid in hosts:
             os.kill(pid, signal.SIGKILL)
         for pid in hosts:
             os.waitpid(pid, 0)
-        os._exit(0)
+        os.killpg(0, signal.SIGKILL)  # this process, and any that a node has started
 
 
 if __name__ == "__main__":

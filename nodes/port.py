@@ -19,7 +19,7 @@ from .transfer import Transfer
 if TYPE_CHECKING:
     from .host import Host
 
-_TABLE_NAME = re.compile(r"(?!(metrics|traffic|timeline|tracks|contacts)$)[a-z][a-z0-9_]{0,63}")
+TABLE_NAME = re.compile(r"(?!(metrics|traffic|timeline|tracks|contacts)$)[a-z][a-z0-9_]{0,63}")
 
 
 class _Answer(asyncio.Future[Any]):
@@ -60,7 +60,7 @@ class Port:
             self._host.records.append((self.timeline.now, self.id, kind, name, value))
 
     def checked_row(self, table: str, columns: Mapping[str, object]) -> dict[str, Any]:
-        if not _TABLE_NAME.fullmatch(table):
+        if not TABLE_NAME.fullmatch(table):
             raise ValueError(f"{table!r} cannot name a table: use a lower-case word that roadcache does not")
         if "time" in columns or "node" in columns:
             raise ValueError("every row has the columns time and node already")

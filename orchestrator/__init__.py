@@ -1,10 +1,21 @@
 """Load a scenario, run it, and read what it left."""
 
-from .emulation import run
 from .errors import RunFailed, ScenarioError
 from .loading import load_scenario
+from .message_log import LogEntry
 from .result import Result
+from .running import run, run_async
 from .scenario import Scenario
 from .stage import plan
 
-__all__ = ["Result", "RunFailed", "Scenario", "ScenarioError", "load_scenario", "plan", "run"]
+__all__ = [
+    "LogEntry",
+    "Result",
+    "RunFailed",
+    "Scenario",
+    "ScenarioError",
+    "load_scenario",
+    "plan",
+    "run",
+    "run_async",
+]

@@ -12,8 +12,6 @@ from ..nodes.track import pack_track
 from .errors import ScenarioError
 from .stage import Stage, Troupe
 
-Hosts = int | Literal["each"] | None
-
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -21,18 +19,19 @@ def cores() -> int:
 
 def assign_hosts(stage: Stage, hosts: int | Literal["each"]) -> dict[str, str]:
     """Each node's host. Nodes are dealt out in turn, and a host of one node takes that node's name."""
-    ids = [id for troupe in stage.troupes for id in troupe.ids]
+    alone = {id: id for troupe in stage.troupes for id in troupe.ids}
     if hosts == "each":
-        return {id: id for id in ids}
+        return alone
     if type(hosts) is not int or hosts < 1:
         raise ScenarioError(f'hosts is a number from 1 up, or "each", not {hosts!r}')
-    return {id: f"host-{index % hosts}" for index, id in enumerate(ids)}
+    ours = [id for troupe in stage.troupes if not troupe.foreign for id in troupe.ids]
+    return alone | {id: f"host.{index % hosts}" for index, id in enumerate(ours)}
 
 
 def setup_frames(stage: Stage, host_of: Mapping[str, str]) -> dict[str, Setup]:
     scenario = stage.scenario
     common = (0, VERSION, scenario.seed, nanoseconds(stage.latency), scenario.payloads == "full")
-    frames = {host: Setup(*common, [], []) for host in host_of.values()}
+    frames = {host: Setup(*common, [], [], scenario.limits.block) for host in host_of.values()}
     for troupe in stage.troupes:
         group = troupe.group
         shared = GroupSetup(troupe.name, troupe.code, _portable(group.settings, troupe), _mesh(stage, troupe))

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping
 from typing import cast
 
-from ..broker.errors import HostError
 from ..broker.frames import NEVER, Done, Failure, Ready, Record, Setup, Step
 from ..broker.transport import Transport
+from .foreign import Referee
 from .gate.gate import Gate
 from .gate.station import Outbox
 
@@ -16,10 +16,12 @@ class NodeFailed(Exception):
 
 
 class HostState(Outbox):
-    __slots__ = ("name", "number", "timer")
+    __slots__ = ("name", "number", "referee", "timer")
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, referee: Referee | None) -> None:
         super().__init__()
+        self.referee = referee
+        """Set for a node in another language."""
         self.name = name
         self.number = 0
         """That of the last frame sent."""
@@ -42,8 +44,9 @@ class Clock:
     def set_up(self, frames: Mapping[str, Setup]) -> None:
         answers = self._transport.exchange(frames)
         for name, answer in answers.items():
-            if not isinstance(answer, Ready):
-                raise HostError(f"{name} answered its setup with done, not ready")
+            assert isinstance(answer, Ready)
+            if referee := self.hosts[name].referee:
+                referee.check_ready(answer)
             for id in answer.hear_up:
                 self._gate.stations[id].hears_up = True
             for id in answer.hear_down:
@@ -58,22 +61,22 @@ class Clock:
             start = agenda.advance(min([min(host.timer, host.wake) for host in hosts]), end)
             if start >= end:
                 break
-            self.now = start
+            self.now = max(self.now, start)
             until = min(start + latency, end)
             busy = [host for host in hosts if host.timer < until or host.wake < until]
-            if len(busy) == 1:
+            if len(busy) == 1 and not busy[0].referee:
                 # Alone, a host may run on until the gate or another host could have something for it.
                 others = min([host.timer for host in hosts if host is not busy[0]], default=NEVER)
                 until = min(agenda.next(), others + latency, end)
-            self._round(busy, until)
+            self._round(busy, start, until)
             report()
         self.now = max(self.now, end)
 
     def flush(self) -> None:
         """Hand every host the events that it has not been woken for."""
-        self._round([host for host in self.hosts.values() if host.events], self.now)
+        self._round([host for host in self.hosts.values() if host.events], self.now, self.now)
 
-    def _round(self, hosts: list[HostState], until: int) -> None:
+    def _round(self, hosts: list[HostState], start: int, until: int) -> None:
         if not hosts:
             return
         self.rounds += 1
@@ -86,6 +89,8 @@ class Clock:
         failed = False
         for host in hosts:
             done = cast(Done, answers[host.name])
+            if host.referee:
+                host.referee.check_done(done, start, until)
             host.timer = NEVER if done.next is None else done.next
             self._gate.submit(done.calls)
             self._records += done.records

@@ -1,20 +1,23 @@
 """One run, from the scenario to the result."""
 
+import io
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from contextlib import ExitStack, contextmanager
-from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 from ..broker.errors import BrokerError, HostError
 from ..broker.frames import SECOND, nanoseconds
-from .casting import Hosts, setup_frames
+from .casting import setup_frames
 from .clock import Clock, HostState, NodeFailed
 from .errors import RunFailed
 from .faults import schedule_fault
-from .hosting import Hosting, TransportName
+from .foreign import Referee
+from .hosting import Hosting
 from .loading import Source, load_scenario
+from .message_log import LOG_FILE, MessageLog
+from .options import RunOptions
 from .pacing import Pacer
 from .provenance import input_hashes, versions
 from .recorder import Recorder
@@ -23,61 +26,60 @@ from .shelf import FolderShelf, MemoryShelf
 from .stage import set_stage
 from .wiring import build_gate
 
-Progress = Callable[[float, float], None]
-"""Called often, with the emulated seconds done and the run's duration."""
-
-_UNFINISHED = "the run is still going, or its process was killed"
+UNFINISHED = "the run is still going, or its process was killed"
 
 
 class Emulation:
     """A context manager that owns the run's processes. Without `finish`, the run stays incomplete."""
 
-    def __init__(
-        self,
-        scenario: Source,
-        *,
-        seed: int | None = None,
-        transport: TransportName = "mqtt",
-        hosts: Hosts = None,
-        broker: str | None = None,
-        in_process: bool = False,
-        pace: float | None = None,
-        out: str | PathLike[str] | None = None,
-        overwrite: bool = False,
-        tables: bool = True,
-        progress: Progress | None = None,
-    ) -> None:
+    def __init__(self, scenario: Source, **options: Unpack[RunOptions]) -> None:
+        if unknown := options.keys() - RunOptions.__optional_keys__:
+            raise TypeError(f"a run has no option {min(unknown)!r}: scenario keys go to load_scenario")
         self._began = time.monotonic()
+        seed, out, pace = options.get("seed"), options.get("out"), options.get("pace")
         self.scenario = load_scenario(scenario, {} if seed is None else {"seed": seed})
+        self._options = options
         self._folder = None if out is None else Path(out)
-        self._shelf = None if not tables else FolderShelf(self._folder) if self._folder else MemoryShelf()
-        self._transport_name = transport
         self._pacer = None if pace is None else Pacer(pace)
-        self._progress = progress
+        self._progress = options.get("progress")
         self._result: Result | None = None
         if self._folder:
-            check_folder(self._folder, overwrite)
-        with ExitStack() as stack:
-            self.hosting = Hosting(stack, transport, hosts, broker, in_process)
+            check_folder(self._folder, options.get("overwrite", False))
+        with ExitStack() as stack, self._failures():
+            self.hosting = Hosting(stack, self.scenario, options)
             self.stage = set_stage(self.scenario)
             self._end = nanoseconds(self.stage.duration)
             self._inputs = input_hashes(self.scenario)
             host_of = self.hosting.assign(self.stage)
-            states = {name: HostState(name) for name in host_of.values()}
+            referees = {id: Referee(id) for id in self.hosting.lock_step_programs(self.stage)}
+            states = {name: HostState(name, referees.get(name)) for name in host_of.values()}
             self.gate = build_gate(self.stage, {id: states[name] for id, name in host_of.items()})
             for fault in self.scenario.fault:
                 schedule_fault(self.gate, fault)
             frames = setup_frames(self.stage, host_of)
-            with self._failures():
-                wire = self.hosting.open(self.stage, host_of)
-                if self._folder:
-                    claim_folder(self._folder, overwrite)
-                self.recorder = Recorder(self.stage, self.gate.ledger, self._shelf)
-                self.clock = Clock(self.gate, states, wire, self.recorder.records)
-                if self._folder:
-                    write_summary(self._folder, self._summary(_UNFINISHED))
-                self.clock.set_up(frames)
+            transport = self.hosting.open(self.stage, host_of)
+            self._open_books()
+            self.clock = Clock(self.gate, states, transport, self.recorder.records)
             self._stack = stack.pop_all()
+        with ExitStack() as stack:
+            stack.push(self)
+            if self._folder:
+                write_summary(self._folder, self._summary(UNFINISHED))
+            with self._failures():
+                self.clock.set_up(frames)
+            stack.pop_all()
+
+    def _open_books(self) -> None:
+        folder, options = self._folder, self._options
+        if folder:
+            claim_folder(folder, options.get("overwrite", False))
+        self._shelf = (
+            None if not options.get("tables", True) else FolderShelf(folder) if folder else MemoryShelf()
+        )
+        self.log = None
+        if options.get("messages"):
+            self.log = MessageLog((folder / LOG_FILE).open("wb") if folder else io.BytesIO())
+        self.recorder = Recorder(self.stage, self.gate.ledger, self._shelf, self.log)
 
     def __enter__(self) -> Self:
         return self
@@ -98,8 +100,10 @@ class Emulation:
         """Run all that comes before this many nanoseconds."""
         to = min(to, self._end)
         with self._failures():
-            for stop in self._pacer.stops(self.clock.now, to) if self._pacer else [to]:
+            for stop in self._pacer.stops(self.clock.now, to, self.hosting.idle) if self._pacer else [to]:
                 self.clock.advance(stop, self._after_round)
+                if self.hosting.bridge:
+                    self.gate.submit(self.hosting.bridge.take(stop))
                 self._after_round()
 
     def finish(self, at: int | None = None) -> Result:
@@ -111,7 +115,7 @@ class Emulation:
         return self._close("")
 
     def _after_round(self) -> None:
-        self.recorder.commit_if_due(self.clock.now)
+        self.recorder.commit_if_due(self.clock.now - 1)  # a test may still act at the last instant
         if self._progress:
             self._progress(self.clock.now / SECOND, self.stage.duration)
 
@@ -129,7 +133,11 @@ class Emulation:
 
     def _close(self, error: str) -> Result:
         self.recorder.close()
-        self._result = Result(self._summary(error), self._shelf, self._folder)
+        log = b""
+        if self.log:
+            with self.log.file as file:
+                log = file.getvalue() if isinstance(file, io.BytesIO) else b""
+        self._result = Result(self._summary(error), self._shelf, self._folder, log)
         if self._folder:
             write_summary(self._folder, self._result.summary)
         return self._result
@@ -144,7 +152,7 @@ class Emulation:
             "digest": self.recorder.digest(),
             "metrics": tally.metrics(),
             "run": {
-                "transport": self._transport_name,
+                "transport": self._options.get("transport", "mqtt"),
                 "hosts": len(self.clock.hosts),
                 "processes": self.hosting.processes,
                 "groups": {troupe.name: len(troupe.ids) for troupe in self.stage.troupes},
@@ -163,9 +171,3 @@ class Emulation:
             "versions": versions(),
             "inputs": self._inputs,
         }
-
-
-def run(scenario: Source, **options: Any) -> Result:
-    """Run a scenario to its end. The options are those of `Emulation`."""
-    with Emulation(scenario, **options) as emulation:
-        return emulation.finish()

@@ -1,101 +1,139 @@
 """Starts a run's broker and hosts, and gives the transport that reaches them."""
 
+import logging
+import re
 import secrets
 import sys
-from collections.abc import Mapping
+import time
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
+from ..broker import topics
 from ..broker.address import Address
 from ..broker.child import Child
 from ..broker.embedded import EmbeddedBroker
 from ..broker.errors import BrokerError, HostError
 from ..broker.transport import DirectTransport, Transport
 from ..nodes.host import Host
-from .casting import Hosts, assign_hosts, cores
+from .casting import assign_hosts, cores
 from .errors import ScenarioError
+from .options import RunOptions
+from .scenario import Scenario
 from .stage import Stage
 
 if TYPE_CHECKING:
     from ..broker.mqtt import MqttTransport
-
-TransportName = Literal["mqtt", "direct"]
+    from .real_time import RealTimeBridge
 
 
 class Hosting:
-    def __init__(
-        self, stack: ExitStack, transport: TransportName, hosts: Hosts, broker: str | None, in_process: bool
-    ) -> None:
+    def __init__(self, stack: ExitStack, scenario: Scenario, options: RunOptions) -> None:
         """An embedded broker starts at once, so that it is up by the time the trace has been read."""
-        if transport not in ("mqtt", "direct"):
-            raise ScenarioError(f'the transport is "mqtt" or "direct", not "{transport}"')
-        if transport == "direct" and broker:
-            raise ScenarioError("the direct transport uses no broker: leave out one of the two options")
+        _check(scenario, options)
         self.local: dict[str, Host] = {}
         """The hosts that live in this process."""
         self.processes = 1
-        """This one and the hosts' own."""
+        """This one, and those that it started for nodes."""
+        self.bridge: RealTimeBridge | None = None
+        self.idle: Callable[[float], None] = time.sleep
         self._stack = stack
-        self._in_process = in_process or transport == "direct"
-        self._hosts: int | Literal["each"] = (
-            hosts if hosts is not None else 1 if self._in_process else cores()
-        )
+        self._options = options
+        direct = options.get("transport") == "direct"
+        self._in_process = direct or options.get("in_process", False)
         self._broker: Address | EmbeddedBroker | None = None
-        if broker:
+        if url := options.get("broker"):
             try:
-                self._broker = Address.parse(broker)
+                self._broker = Address.parse(url)
             except BrokerError as error:
                 raise ScenarioError(str(error)) from None
-        elif transport == "mqtt":
+        elif not direct:
             self._broker = stack.enter_context(EmbeddedBroker())
+        self._launchers = stack.enter_context(ExitStack())  # closed after the transport has said stop
 
     def assign(self, stage: Stage) -> dict[str, str]:
-        return assign_hosts(stage, self._hosts)
+        hosts = self._options.get("hosts")
+        return assign_hosts(stage, hosts if hosts is not None else 1 if self._in_process else cores())
+
+    def lock_step_programs(self, stage: Stage) -> list[str]:
+        """The nodes in other languages that take part in rounds."""
+        real_time = _real_time_nodes(stage)
+        return [id for troupe in stage.troupes if troupe.foreign for id in troupe.ids if id not in real_time]
 
     def open(self, stage: Stage, host_of: Mapping[str, str]) -> Transport:
-        names = list(dict.fromkeys(host_of.values()))
+        python = [troupe for troupe in stage.troupes if not troupe.foreign]
+        ours = list(dict.fromkeys(host_of[id] for troupe in python for id in troupe.ids))
         if self._in_process:
-            classes = {troupe.name: troupe.group.node for troupe in stage.troupes}
-            self.local = {name: Host(lambda group: classes[group.name]) for name in names}
+            classes = {troupe.name: troupe.group.node for troupe in python}
+            self.local = {name: Host(lambda group: classes[group.name]) for name in ours}
             for host in self.local.values():
                 self._stack.callback(host.close)
         if self._broker is None:
             return DirectTransport({name: host.answer for name, host in self.local.items()})
 
+        programs = self.lock_step_programs(stage)
+        transport = self._connect(self._broker, [*ours, *programs], stage.scenario.limits.silence)
+        transport.largest = dict.fromkeys(programs, stage.scenario.limits.frame)
+        for name, host in self.local.items():
+            transport.serve_here(name, host.answer)
+        self._launch(stage, [] if self._in_process else ours, transport)
+        if real_time := _real_time_nodes(stage):
+            from .real_time import RealTimeBridge
+
+            self.bridge = RealTimeBridge(transport, real_time, stage.scenario.limits.frame)
+        transport.wait_for_hosts()
+        return self.bridge or transport
+
+    def _connect(
+        self, broker: Address | EmbeddedBroker, hosts: list[str], patience: float
+    ) -> "MqttTransport":
         from ..broker.mqtt import MqttTransport
 
-        address = self._broker.address if isinstance(self._broker, EmbeddedBroker) else self._broker
-        transport = MqttTransport(address, secrets.token_hex(8), names, stage.scenario.limits.silence)
+        address = broker.address if isinstance(broker, EmbeddedBroker) else broker
+        transport = MqttTransport(
+            address, self._options.get("run_id") or secrets.token_hex(8), hosts, patience
+        )
         try:
             self._stack.enter_context(transport)
         except BrokerError as error:
             raise ScenarioError(str(error)) from None
-        if isinstance(self._broker, EmbeddedBroker):
-            transport.checks.append(self._broker.check)
-        if self._in_process:
-            for name, host in self.local.items():
-                transport.serve_here(name, host.answer)
-        else:
-            self._launch(stage, names, transport)
-        transport.wait_for_hosts()
+        if isinstance(broker, EmbeddedBroker):
+            transport.checks.append(broker.check)
+        self.idle = transport.idle
         return transport
 
-    def _launch(self, stage: Stage, names: list[str], transport: "MqttTransport") -> None:
-        for troupe in stage.troupes:
-            if "<locals>" in troupe.code or troupe.code.startswith("__main__:"):
+    def _launch(self, stage: Stage, hosts: list[str], transport: "MqttTransport") -> None:
+        classes = [troupe.code for troupe in stage.troupes if hosts and not troupe.foreign]
+        for code in classes:
+            if "<locals>" in code or code.startswith("__main__:"):
                 raise ScenarioError(
-                    f"another process cannot import {troupe.code}: "
-                    'define the class at the top of a file, or use transport="direct"'
+                    f"another process cannot import {code}: define the class in a module of its own, "
+                    'or run with in_process=True or transport="direct"'
                 )
+        commands = {
+            id: (
+                written.command,
+                str(written.directory or "."),
+                node_variables(transport.address, transport.run, id),
+            )
+            for troupe in stage.troupes
+            if (written := troupe.written) and written.command
+            for id in troupe.ids
+        }
+        if not hosts and not commands:
+            return
         orders = {
             "path": sys.path,
-            "classes": [troupe.code for troupe in stage.troupes],
+            "classes": classes,
             "broker": transport.address.url(),
             "run": transport.run,
-            "hosts": names,
+            "hosts": hosts,
+            "commands": commands,
+            "log_level": logging.getLogger().level,
         }
-        launcher = self._stack.enter_context(Child("roadcache.nodes.launcher", orders))
-        self.processes += len(names)
+        launcher = Child("roadcache.nodes.launcher", orders)
+        self._launchers.enter_context(launcher)
+        self.processes += len(hosts) + len(commands)
 
         def check() -> None:
             if fate := launcher.report(wait=False):
@@ -104,3 +142,42 @@ class Hosting:
                 raise HostError("the process that starts the hosts died")
 
         transport.checks.append(check)
+
+
+def node_variables(address: Address, run: str, node: str) -> dict[str, str]:
+    """The environment that tells a node's own program how to join."""
+    variables = {
+        "NODE": node,
+        "HOST": address.host,
+        "PORT": str(address.port),
+        "TLS": "1" if address.tls else "",
+        "USERNAME": address.username or "",
+        "PASSWORD": address.password or "",
+        "IN": topics.to_host(run, node),
+        "OUT": topics.from_host(run, node),
+    }
+    return {f"ROADCACHE_{name}": value for name, value in variables.items()}
+
+
+def _real_time_nodes(stage: Stage) -> list[str]:
+    plain = [troupe for troupe in stage.troupes if troupe.written and troupe.written.external == "real-time"]
+    return [id for troupe in plain for id in troupe.ids]
+
+
+def _check(scenario: Scenario, options: RunOptions) -> None:
+    transport, run_id = options.get("transport", "mqtt"), options.get("run_id")
+    if transport not in ("mqtt", "direct"):
+        raise ScenarioError(f'the transport is "mqtt" or "direct", not "{transport}"')
+    if transport == "direct" and options.get("broker"):
+        raise ScenarioError("the direct transport uses no broker: leave out one of the two options")
+    if run_id is not None and not re.fullmatch(r"[\w.-]{1,64}", run_id):
+        raise ScenarioError(f'a run id takes letters, digits, dots and dashes, not "{run_id}"')
+    for group in scenario.group:
+        if transport == "direct" and group.node is None:
+            raise ScenarioError(f"group {group.name} is a program of its own, so it needs the MQTT transport")
+        if group.external and not (options.get("broker") and run_id):
+            raise ScenarioError(
+                f"group {group.name} is external: give --broker and --run-id, so that it can find the run"
+            )
+        if group.external == "real-time" and options.get("pace") is None:
+            raise ScenarioError(f"group {group.name} runs in real time: give --pace, such as --pace 1")

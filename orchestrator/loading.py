@@ -81,7 +81,7 @@ def _read(source: Source) -> tuple[_Layer, list[_Layer]]:
         return _Layer(dict(source)), []
     name, _, variant = str(source).partition("/")
     if Path(source).is_file():
-        return _file(Path(source)), []
+        return _with_directories(_file(Path(source))), []
     if name not in system_names() and (variant or "." in name or Path(source).exists()):
         raise ScenarioError(f"{source}: no such scenario file")
     default = find_system(name).scenario
@@ -101,6 +101,15 @@ def _file(path: Path) -> _Layer:
         raise ScenarioError(f"{path}, {line}: not valid TOML: {cause}") from None
     except TraceError as error:
         raise ScenarioError(str(error)) from None
+
+
+def _with_directories(layer: _Layer) -> _Layer:
+    groups = layer.table.get("group")
+    for group in cast(list[Any], groups) if isinstance(groups, list) else ():
+        if layer.file and isinstance(group, dict) and "command" in group:
+            table = cast(Table, group)
+            table["directory"] = str((layer.file.parent / str(table.get("directory", ""))).resolve())
+    return layer
 
 
 def _has_source(table: Table) -> bool:

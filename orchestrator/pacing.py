@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from ..broker.frames import SECOND
 from .errors import ScenarioError
@@ -21,13 +21,13 @@ class Pacer:
         """The most wall time by which the run was behind."""
         self._pace = pace
 
-    def stops(self, start: int, end: int) -> Iterator[int]:
+    def stops(self, start: int, end: int, sleep: Callable[[float], None]) -> Iterator[int]:
         """Times to advance to, each given no sooner than the wall clock allows."""
         began, now = time.monotonic(), start
         while now < end:
             due = began + (min(now + _SLICE_SECONDS * self._pace * SECOND, end) - start) / SECOND / self._pace
             self._note(time.monotonic() - due)
-            time.sleep(max(0.0, due - time.monotonic()))
+            sleep(max(0.0, due - time.monotonic()))
             # Catch up in strides, so that a lag is noticed while it lasts.
             allowed = min(time.monotonic(), due + _TOLERANCE_SECONDS / 5) - began
             now = min(end, max(now + 1, start + round(allowed * self._pace * SECOND)))

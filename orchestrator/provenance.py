@@ -13,7 +13,7 @@ import numpy
 from pydantic import BaseModel
 
 from ..nodes.code import file_of
-from .scenario import Scenario
+from .scenario import GroupSettings, Scenario
 
 
 @cache
@@ -51,6 +51,9 @@ def _files(value: object) -> Iterator[Path]:
         yield value
     elif isinstance(value, str) and (file := file_of(value)) and file.is_file():
         yield file
+    elif isinstance(value, GroupSettings) and value.command:
+        yield from filter(Path.is_file, (Path(value.directory or "", word) for word in value.command))
+        yield from _files(value.places)
     elif isinstance(value, BaseModel):
         for _, inner in value:
             yield from _files(inner)

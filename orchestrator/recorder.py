@@ -3,15 +3,16 @@
 import hashlib
 import time
 from bisect import bisect_left
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from operator import itemgetter
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..broker.frames import NEVER, ROW, SECOND, Record, encode
-from .gate.ledger import Ledger, Row
+from ..broker.frames import NEVER, ROW, SECOND, Record, encode, nanoseconds
+from .gate.ledger import Ledger
+from .message_log import MessageLog
 from .shelf import Shelf
 from .stage import Stage
 from .tally import Tally
@@ -19,9 +20,9 @@ from .tally import Tally
 if TYPE_CHECKING:
     import polars as pl
 
-_BATCH_ROWS = 50_000
-_BATCH_SECONDS = 3.0
-"""The most wall time whose records a killed run loses."""
+_COMMIT_ROWS, _COMMIT_SECONDS = 5_000, 0.2
+_STORE_ROWS, _STORE_SECONDS = 100_000, 3.0
+"""A killed run loses the records of that last stretch of wall time."""
 
 # Each table's columns. "time" is a count of nanoseconds that is stored as seconds.
 _COLUMNS = {
@@ -35,25 +36,25 @@ _COLUMNS = {
 
 
 class Recorder:
-    def __init__(self, stage: Stage, ledger: Ledger, shelf: Shelf | None) -> None:
+    def __init__(self, stage: Stage, ledger: Ledger, shelf: Shelf | None, log: MessageLog | None) -> None:
         self.records: list[Record] = []
         """As hosts reported them. A host that ran ahead has put some here early."""
         self.tally = Tally(stage)
-        self.on_traffic: list[Callable[[Sequence[Row]], None]] = []
-        """Each is given every delivery and drop, in batches."""
         self._ledger = ledger
         self._shelf = shelf
+        self._log = log
+        self._latency = nanoseconds(stage.latency)
         self._hashes = hashlib.sha256(), hashlib.sha256()
-        self._due = time.monotonic() + _BATCH_SECONDS
+        self._unstored: dict[str, list[Any]] = {"metrics": [], "traffic": [], "contacts": []}
+        self._committed = self._stored = time.monotonic()
+        if log:
+            ledger.on_send = log.sent
         if shelf:
             shelf.add("tracks", partial(_tracks, stage))
 
     def commit_if_due(self, before: int) -> None:
-        ledger = self._ledger
-        if (
-            len(self.records) + len(ledger.rows) + len(ledger.links) > _BATCH_ROWS
-            or time.monotonic() > self._due
-        ):
+        waiting = len(self.records) + len(self._ledger.rows) + len(self._ledger.links)
+        if waiting > _COMMIT_ROWS or time.monotonic() > self._committed + _COMMIT_SECONDS:
             self.commit(before)
 
     def commit(self, before: int = NEVER) -> None:
@@ -67,10 +68,16 @@ class Recorder:
             hashed.update(_without_header(entries))
         self.tally.add_records(records)
         self.tally.add_traffic(rows)
-        for listener in self.on_traffic:
-            listener(rows)
-        self._store(records, rows, links, even_empty=before == NEVER)
-        self._due = time.monotonic() + _BATCH_SECONDS
+        if self._log:
+            self._log.settled(rows)
+            self._log.write(before - self._latency)
+        self._committed = time.monotonic()
+        if self._shelf:
+            for unstored, entries in zip(self._unstored.values(), (records, rows, links), strict=True):
+                unstored += entries
+            many = sum(map(len, self._unstored.values())) > _STORE_ROWS
+            if many or before == NEVER or self._committed > self._stored + _STORE_SECONDS:
+                self._store(self._shelf, even_empty=before == NEVER)
 
     def close(self) -> None:
         self.commit()
@@ -81,20 +88,19 @@ class Recorder:
     def digest(self) -> str:
         return hashlib.sha256(b"".join(hashed.digest() for hashed in self._hashes)).hexdigest()
 
-    def _store(self, records: list[Record], rows: list[Row], links: list[Any], even_empty: bool) -> None:
-        if self._shelf is None:
-            return
+    def _store(self, shelf: Shelf, even_empty: bool) -> None:
+        tables, self._unstored = self._unstored, {table: [] for table in self._unstored}
         own: dict[str, list[dict[str, Any]]] = {}
-        for moment, node, _, table, columns in [record for record in records if record[2] == ROW]:
-            own.setdefault(table, []).append(
-                {"time": moment / SECOND, "node": node, **cast(dict[str, Any], columns)}
-            )
-        metrics = [record for record in records if record[2] != ROW] if own else records
-        for table, entries in (("metrics", metrics), ("traffic", rows), ("contacts", links)):
+        for moment, node, _, table, columns in [record for record in tables["metrics"] if record[2] == ROW]:
+            own.setdefault(table, []).append({"time": moment / SECOND, "node": node, **columns})
+        if own:
+            tables["metrics"] = [record for record in tables["metrics"] if record[2] != ROW]
+        for table, entries in tables.items():
             if entries or even_empty:
-                self._shelf.add(table, partial(_frame, table, entries))
+                shelf.add(table, partial(_frame, table, entries))
         for table, entries in own.items():
-            self._shelf.add(table, partial(_own_frame, entries))
+            shelf.add(table, partial(_own_frame, entries))
+        self._stored = time.monotonic()
 
 
 def _without_header(entries: Sequence[object]) -> memoryview:

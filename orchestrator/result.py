@@ -2,11 +2,13 @@
 
 import json
 import shutil
+from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .errors import ScenarioError
+from .message_log import LOG_FILE, LogEntry, read_log
 from .shelf import FolderShelf, Shelf
 
 if TYPE_CHECKING:
@@ -19,11 +21,14 @@ _SUMMARY = "summary.json"
 
 
 class Result:
-    def __init__(self, summary: dict[str, Any], shelf: Shelf | None, folder: Path | None) -> None:
+    def __init__(
+        self, summary: dict[str, Any], shelf: Shelf | None, folder: Path | None, log: bytes = b""
+    ) -> None:
         self.summary = summary
         """The contents of `summary.json`."""
         self.folder = folder
         self._shelf = shelf
+        self._log = log
 
     @classmethod
     def open(cls, folder: str | PathLike[str]) -> "Result":
@@ -57,6 +62,14 @@ class Result:
             raise KeyError(f"this run has no table {name!r}, only {self.tables}")
         return self._shelf.read(name)
 
+    def messages(self) -> Iterator[LogEntry]:
+        """Every send, delivery and drop in order of time, if the run was asked to keep its messages."""
+        if self.folder and (self.folder / LOG_FILE).exists():
+            return read_log(self.folder / LOG_FILE)
+        if not self._log:
+            raise ScenarioError("this run kept no message log: run it with --messages, or messages=True")
+        return read_log(self._log)
+
     def __repr__(self) -> str:
         return f"Result(metrics={self.metrics})"
 
@@ -78,7 +91,7 @@ def claim_folder(folder: Path, overwrite: bool) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         if (folder / _SUMMARY).exists():
             tables = [f"{table}.parquet" for table in Result.open(folder).summary.get("tables", ())]
-            for name in (*tables, "messages.msgpack", "report.html", _SUMMARY):
+            for name in (*tables, LOG_FILE, "report.html", _SUMMARY):
                 (folder / Path(name).name).unlink(missing_ok=True)
             shutil.rmtree(folder / "parts", ignore_errors=True)
         (folder / _SUMMARY).touch(exist_ok=False)  # of two runs that start at once, one fails here

@@ -1,13 +1,23 @@
 """The keys that every scenario has. A system adds its own."""
 
+import shlex
 from itertools import pairwise
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PlainSerializer, WithJsonSchema, WrapValidator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    WithJsonSchema,
+    WrapValidator,
+    model_validator,
+)
 
 from ..nodes import Node
 from ..nodes.code import reference_to
-from ..nodes.units import Code, Distance, Duration, File, Rate, Settings, Share
+from ..nodes.units import Bytes, Code, Distance, Duration, File, Rate, Settings, Share
 from .trace_settings import TraceSettings
 
 FORMAT = 1
@@ -30,6 +40,10 @@ def _name(name: str) -> str:
 
 def _class_or_code(value: object, validate: Any) -> object:
     return value if isinstance(value, type) and issubclass(value, Node) else validate(value)
+
+
+def _words(command: object) -> object:
+    return shlex.split(command) if isinstance(command, str) else command
 
 
 def _as_code(value: str | type) -> str:
@@ -77,8 +91,14 @@ class RadioSettings(LinkSettings):
 class GroupSettings(Settings):
     name: Name
     """Its nodes are called `name-0`, `name-1` and so on."""
-    node: NodeCode
+    node: NodeCode | None = None
     """The class, as `file.py:Class` or `package.module:Class`."""
+    command: Annotated[tuple[str, ...], BeforeValidator(_words), Field(min_length=1)] | None = None
+    """In place of `node`: a program that speaks the wire protocol, started once for each node."""
+    directory: Path | None = None
+    """Where `command` runs. By default the scenario file's folder."""
+    external: bool | Literal["real-time"] = False
+    """In place of `node`: true for programs that join by themselves, "real-time" for plain MQTT clients."""
     mobility: Literal["trace"] | None = None
     """One node for each track of the trace."""
     tracks: tuple[str | int, ...] | None = None
@@ -100,6 +120,8 @@ class GroupSettings(Settings):
 
     @model_validator(mode="after")
     def _placed_one_way(self) -> Self:
+        if [self.node, self.command, self.external or None].count(None) != 2:
+            raise ValueError('set one of node, command and external, as in node = "protocol.py:Car"')
         ways = [key for key in ("mobility", "at", "places", "count") if getattr(self, key) is not None]
         if len(ways) > 1:
             raise ValueError(f"set only one of {' and '.join(ways)}")
@@ -162,8 +184,12 @@ class FaultSettings(Settings):
 
 
 class LimitSettings(Settings):
-    """In wall time. None of them can change a result."""
+    """When to give a run up. Times are wall time, and none of these can change a result."""
 
+    block: Span = 20.0
+    """How long a node may keep its host over one event."""
+    frame: Bytes = 16_000_000
+    """The largest frame that a node in another language may send."""
     silence: Span = 120.0
     """How long a host may take to join the run or to answer."""
 

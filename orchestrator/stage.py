@@ -11,6 +11,7 @@ from ..nodes.code import load_class, reference_to
 from ..nodes.system import Group, LinkKind, Plan, Totals
 from ..nodes.track import Track
 from ..traces import Trace
+from ..traces.info import remarks
 from .errors import ScenarioError, bad_input
 from .scenario import GroupSettings, LinkSettings, PartSettings, Scenario
 from .systems import find_system
@@ -42,6 +43,11 @@ class Troupe:
     """How another process finds the class."""
     written: GroupSettings | None = None
     """Its [[group]] table, unless a system made it."""
+
+    @property
+    def foreign(self) -> bool:
+        """Whether each of its nodes is a program of its own, and no host of ours runs it."""
+        return self.written is not None and self.written.node is None
 
 
 @dataclass(frozen=True)
@@ -106,6 +112,8 @@ def plan(scenario: Scenario) -> Plan:
 
 def _bare_stage(scenario: Scenario) -> Stage:
     trace = open_trace(scenario.trace, scenario.seed, scenario.duration) if scenario.trace else NO_TRACE
+    for remark in remarks(trace):
+        log.warning(f"trace: {remark}")
     duration = scenario.duration or trace.duration
     if not duration:
         raise ScenarioError('duration: this key is required where there is no trace, as in duration = "60s"')
@@ -129,9 +137,8 @@ def _troupe(group: Group, part: Part, prefix: str, written: GroupSettings | None
     ids = written.ids if written and written.ids else [f"{name}-{index}" for index in range(len(group))]
     if len(ids) != len(group) or (group.each is not None and len(group.each) != len(group)):
         raise ScenarioError(f"group {name} has {len(group)} nodes, but ids or settings for another number")
-    code = (
-        written.node if written and isinstance(cast(object, written.node), str) else reference_to(group.node)
-    )
+    given = (written.node or "") if written else group.node
+    code = given if isinstance(given, str) else reference_to(given)
     return Troupe(name, group, part, ids, code, written)
 
 
@@ -143,7 +150,7 @@ def _written(group: GroupSettings, world: TraceWorld) -> Group:
     elif group.at is not None or group.places:
         places = world.read_places(group.places) if group.places else world.to_metres(group.at or ())
         tracks = [Track.standing((x, y)) for x, y in places.tolist()]
-    given = cast("str | type[Node]", group.node)
+    given = group.node or Node
     node = load_class(given, Node) if isinstance(given, str) else given
     count = group.count if group.count is not None else len(group.ids or "1")
     return Group(group.name, node, tracks, count, group.settings, range=group.range, rate=group.rate)
