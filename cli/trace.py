@@ -2,28 +2,20 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-if TYPE_CHECKING:
-    from ..traces import Trace
+from .options import Json
+from .trace_contacts import contacts
+from .trace_generate import generate
+from .trace_options import Assignments, Force, Seed, TracePath, format_time, open_path
 
 app = typer.Typer(help="Look into traces, convert them and generate them.", no_args_is_help=True)
 
-_Path = Annotated[Path, typer.Argument(help="A trace: a file, a folder or an archive.", show_default=False)]
-_Assignments = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--set", metavar="KEY=VALUE", help="A trace key of a scenario, such as trace.day_first=true."
-    ),
-]
-_Seed = Annotated[int, typer.Option(min=0, help="For the draw of trace.vehicles.")]
-_Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
-
 
 @app.command()
-def info(path: _Path, assignments: _Assignments = None, seed: _Seed = 0, as_json: _Json = False) -> None:
+def info(path: TracePath, assignments: Assignments = None, seed: Seed = 0, as_json: Json = False) -> None:
     """Show a trace's period, extent, nodes on duty and speeds, and what was dropped.
 
     \b
@@ -33,7 +25,7 @@ def info(path: _Path, assignments: _Assignments = None, seed: _Seed = 0, as_json
     """
     from ..traces.info import describe
 
-    summary = describe(_open(path, assignments, seed))
+    summary = describe(open_path(path, assignments, seed))
     if as_json:
         typer.echo(json.dumps(summary, indent=2))
         return
@@ -43,7 +35,7 @@ def info(path: _Path, assignments: _Assignments = None, seed: _Seed = 0, as_json
 
 @app.command()
 def convert(
-    path: _Path,
+    path: TracePath,
     out: Annotated[
         Path,
         typer.Argument(
@@ -57,10 +49,10 @@ def convert(
     step: Annotated[
         str | None, typer.Option(help="The time between samples of the ONE's movement, such as 5s.")
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace OUT if it exists.")] = False,
-    assignments: _Assignments = None,
-    seed: _Seed = 0,
-    as_json: _Json = False,
+    force: Force = False,
+    assignments: Assignments = None,
+    seed: Seed = 0,
+    as_json: Json = False,
 ) -> None:
     """Write a trace, or a part of it, in another format.
 
@@ -77,7 +69,7 @@ def convert(
         seconds = None if step is None else DURATION.parse(step)
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--step") from None
-    trace = _open(path, assignments, seed)
+    trace = open_path(path, assignments, seed)
     notes = [*remarks(trace), *write_trace(trace, out, format, overwrite=force, step=seconds)]
     if as_json:
         summary = {"out": str(out), "nodes": len(trace.tracks), "duration": trace.duration, "notes": notes}
@@ -85,13 +77,11 @@ def convert(
         return
     for note in notes:
         typer.echo(note, err=True)
-    typer.echo(f"Wrote {out}: {_count(len(trace.tracks), 'node')} over {_time(trace.duration)}.")
+    typer.echo(f"Wrote {out}: {_count(len(trace.tracks), 'node')} over {format_time(trace.duration)}.")
 
 
-def _open(path: Path, assignments: list[str] | None, seed: int) -> "Trace":
-    from ..orchestrator.trace_settings import open_trace, trace_settings_from
-
-    return open_trace(trace_settings_from(assignments or [], path=path), seed)
+app.command()(contacts)
+app.command()(generate)
 
 
 def _rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
@@ -102,7 +92,7 @@ def _rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     )
     rows = [
         ("Format", summary["format"]),
-        ("Period", f"{_time(summary['duration'])}, from {start} to {end}"),
+        ("Period", f"{format_time(summary['duration'])}, from {start} to {end}"),
         ("Nodes", f"{summary['nodes']:,}"),
     ]
     if summary["contacts"] is not None:
@@ -117,7 +107,7 @@ def _rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         )
         rows += [
             ("On duty", f"{duty['mean']:,.1f} on average, {duty['min']:,} to {duty['max']:,}"),
-            ("Fixes", f"{summary['fixes']:,} as read, typically {_time(summary['interval'])} apart"),
+            ("Fixes", f"{summary['fixes']:,} as read, typically {format_time(summary['interval'])} apart"),
             ("Extent", f"{corners} ({'latitude, longitude' if extent['geographic'] else 'x, y in metres'})"),
             ("", f"{whole}; without the outer 1% on each side, {central}"),
             (
@@ -136,13 +126,6 @@ def _rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
 
 def _count(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def _time(seconds: float) -> str:
-    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * size:
-            return f"{seconds / size:,.1f} {unit}"
-    return f"{seconds:.3g} s"
 
 
 def _length(metres: float) -> str:

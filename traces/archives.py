@@ -128,8 +128,7 @@ class _Unpacker:
         yield replace(source, member=member, data=self.drain(opener(packed), packed, credit, source.name))
 
     def zipped(self, source: Source, credit: int) -> Iterator[Source]:
-        packed = io.BytesIO(source.data)
-        with zipfile.ZipFile(packed) as archive:
+        with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
             if {"[Content_Types].xml", "META-INF/manifest.xml"} & set(archive.namelist()):
                 raise TraceError(f"{source.name}: this is a spreadsheet or a document. Save it as CSV.")
             # Entries may share their packed bytes, so those count once for the whole archive.
@@ -151,6 +150,9 @@ class _Unpacker:
                     yield _member(source, entry.name, stream.read())
                 else:
                     self.count(source.name)
+            # tarfile stops without a word at a damaged header, or at a cut between two files.
+            if source.data[archive.offset : archive.offset + tarfile.BLOCKSIZE] != bytes(tarfile.BLOCKSIZE):
+                raise tarfile.ReadError("no end mark")
 
     def drain(self, stream: _Stream, packed: IO[bytes], credit: int, name: str) -> bytes:
         unpacked, taken = io.BytesIO(), 0

@@ -34,6 +34,7 @@ def read_dates(
     column: pl.Series, where: Callable[[int], str], day_first: bool | None, timezone: str | None
 ) -> tuple[Floats, bool]:
     """Seconds, NaN where a cell is no time; and whether they have dates, or are only times of day."""
+    column = _iso(column) if column.dtype == pl.String else column
     if column.dtype == pl.Datetime:
         naive = getattr(column.dtype, "time_zone", None) is None
         return (_localised(column, timezone) if naive else _unix(column)), True
@@ -67,6 +68,20 @@ def local_to_unix(wall: Floats, timezone: str | None) -> Floats:
         return wall
     micros = pl.Series(np.round(wall * 1e6)).cast(pl.Int64, strict=False)
     return _localised(micros.cast(pl.Datetime("us")), timezone)
+
+
+def _iso(column: pl.Series) -> pl.Series:
+    """Datetimes if all are in one form of ISO 8601, which polars reads many times faster."""
+    first = "".join(column.drop_nulls().head(1))
+    if not (form := re.fullmatch(r"\d{4}-\d\d-\d\d([ T])\d\d:\d\d:\d\d(\.\d+)?(Z|[-+][\d:]+)?", first)):
+        return column
+    fraction = "%.f" if form[2] or column.str.contains(".", literal=True).any() else ""
+    zone = {None: "", "Z": "Z"}.get(form[3], "%#z")
+    spelling = f"%Y-%m-%d{form[1]}%H:%M:%S{fraction}{zone}"
+    moments = column.str.to_datetime(spelling, time_unit="us", strict=False, cache=False)
+    if moments.null_count() > column.null_count():
+        return column
+    return moments.dt.replace_time_zone("UTC") if zone == "Z" else moments
 
 
 def _localised(wall: pl.Series, timezone: str | None) -> Floats:

@@ -58,25 +58,26 @@ def find_layout(data: bytes, name: str, wanted: Mapping[str, Sequence[str]]) -> 
     if not lines:
         raise NoTable(f"{name}: the file is empty.")
     separators = _SEPARATORS
-    if told := re.fullmatch(r'"?sep=([\t -~])"?[,;]*', lines[0][1], re.IGNORECASE):
+    if told := re.fullmatch(r'"?sep=([\t ,;|:^~])"?[,;]*', lines[0][1], re.IGNORECASE):
         separators, lines = (told[1],), lines[1:]
     roles = {key(alias): role for role, aliases in wanted.items() for alias in aliases}
     named: list[tuple[tuple[int, bool, int, int], Layout]] = []
     for number, line in lines:
         if not re.search(r"[^\W\d]", line):
             continue
-        for separator in separators:
+        for separator in _among(separators, line):
             cells = split(line.lstrip("#% ") if separator == SPACES else line, separator)
             known = len({roles[key(cell)] for cell in cells if key(cell) in roles})
             if known and not any(_VALUE.fullmatch(cell) for cell in cells if known == 1):
                 rank = (known, separator != SPACES, len(cells), -number)
                 named.append((rank, Layout(separator, cells, number + 1, len(cells))))
+    (known, *_), layout = max(named, key=lambda candidate: candidate[0], default=((0,), None))
+    if layout and known > 1:
+        return layout
     shaped = _by_shape(lines, separators)
-    if named:
-        (known, *_), layout = max(named, key=lambda candidate: candidate[0])
-        # One known word may as well stand in a title.
-        if known > 1 or not shaped or shaped.width == layout.width:
-            return layout
+    # One known word may as well stand in a title.
+    if layout and (not shaped or shaped.width == layout.width):
+        return layout
     if not shaped:
         raise NoTable(f"{name}: no table starts in the first lines.")
     return shaped
@@ -85,11 +86,18 @@ def find_layout(data: bytes, name: str, wanted: Mapping[str, Sequence[str]]) -> 
 def split(line: str, separator: str) -> list[str]:
     if separator == SPACES:
         line = " ".join(line.split())
-    return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(separator)]
+    return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+
+
+def _among(separators: Sequence[str], text: str) -> Sequence[str]:
+    """Those that occur. A table of one column has none, and is read as if it had commas."""
+    return [separator for separator in separators if separator in text or separator == ","] or separators
 
 
 def _by_shape(lines: list[tuple[int, str]], separators: Sequence[str]) -> Layout | None:
-    for separator in separators:
+    for separator in _among(separators, "".join(line for _, line in lines)):
         rows = [(number, split(line, separator)) for number, line in lines if line[0] != "#"]
         rows = [(number, cells) for number, cells in rows if any(cells)]
         filled = [(number, cells) for number, cells in rows if sum(map(_is_value, cells)) >= 2]

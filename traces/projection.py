@@ -1,7 +1,8 @@
 """Between degrees (WGS 84) and metres on a local map."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -30,20 +31,28 @@ class Projection:
     def around(cls, lat: ArrayLike, lon: ArrayLike) -> "Projection":
         """Centre the map on the median place, which stray fixes cannot pull away."""
         lat, lon = np.ravel(_floats(lat)), np.ravel(_floats(lon))
-        step = 1 + len(lat) // 100_000
-        lat, lon = lat[::step], lon[::step]
-        # Cut the circle of longitudes opposite the data, not at the antimeridian.
-        mean = np.degrees(np.angle(np.exp(1j * np.radians(lon)).sum()))
-        middle = mean + np.median(_wrapped(lon - mean))
-        return cls(round(float(np.median(lat)), 3), round(float(_wrapped(middle)), 3))
+        if np.ptp(lon) > 180:
+            # Cut the circle of longitudes where the data are not: at the antimeridian, or at Greenwich.
+            lon = min((lon + 180) % 360 - 180, lon % 360, key=np.std)
+        middle = round(float(np.median(lon)), 3)
+        return cls(round(float(np.median(lat)), 3), round((middle + 180) % 360 - 180, 3))
 
     def to_metres(self, lat: ArrayLike, lon: ArrayLike) -> tuple[Floats, Floats]:
-        x, y = _map(self)(_floats(lon), _floats(lat))
-        return _floats(x), _floats(y)
+        return self._convert(lon, lat, inverse=False)
 
     def to_degrees(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
-        lon, lat = _map(self)(_floats(x), _floats(y), inverse=True)
-        return _floats(lat), _floats(lon)
+        lon, lat = self._convert(x, y, inverse=True)
+        return lat, lon
+
+    def _convert(self, east: ArrayLike, north: ArrayLike, inverse: bool) -> tuple[Floats, Floats]:
+        east, north, convert = _floats(east), _floats(north), partial(_map(self), inverse=inverse)
+        if east.size < 200_000:
+            east, north = convert(east, north)
+            return _floats(east), _floats(north)
+        # This is the dearest step in loading a large trace, and PROJ runs without the interpreter's lock.
+        with ThreadPoolExecutor(4) as pool:
+            parts = list(pool.map(convert, np.array_split(east, 4), np.array_split(north, 4)))
+        return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
 
 
 @lru_cache(maxsize=8)
@@ -55,7 +64,3 @@ def _map(centre: Projection) -> "Proj":
 
 def _floats(values: ArrayLike) -> Floats:
     return np.asarray(values, dtype=np.float64)
-
-
-def _wrapped(degrees: Floats) -> Floats:
-    return (degrees + 180) % 360 - 180

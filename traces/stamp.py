@@ -64,7 +64,7 @@ class Stamp:
             except (msgspec.DecodeError, RecursionError):
                 line = data.count(b"\n", 0, found.start()) + 1
                 raise TraceError(
-                    f"{name}, line {line}: roadcache's comment is damaged. Convert again, or remove all of them."
+                    f"{name}, line {line}: roadcache's comment is damaged. Convert the trace again."
                 ) from None
         return cls(clock, tuple(nodes)) if clock else None
 

@@ -1,6 +1,7 @@
 """Catalogues, position lists and any other table, read as a trace's tables are."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -93,7 +94,7 @@ def _projected(lat: Floats, lon: Floats, projection: Projection, path: Path) -> 
         far = int(np.argmin(distance < 2e6))
         raise TraceError(
             f"{path}: latitude {lat[far]:g}, longitude {lon[far]:g} is over 2,000 km from the trace, at "
-            f"{projection.latitude:g}, {projection.longitude:g}. If the two are swapped, swap the columns' names."
+            f"{projection.latitude:g}, {projection.longitude:g}. If they are swapped, swap the header."
         )
     return places
 
@@ -105,15 +106,16 @@ def _read(
     text: Collection[str],
     unnamed: Sequence[str],
 ) -> dict[str, NDArray[Any]]:
-    from .cells import Cells, is_blank, is_parquet, parquet_layout, read_frame
+    from .cells import Cells, is_blank
+    from .frames import Table, is_parquet, parquet_layout
 
     source = read_source(path)
-    name, data = source.name, source.data
-    if is_parquet(data):
-        layout = parquet_layout(data, name)
+    name = source.name
+    if is_parquet(source.data):
+        layout = parquet_layout(source)
     else:
-        data, _ = to_utf8(data, name)
-        layout = find_layout(data, name, wanted)
+        source = replace(source, data=to_utf8(source.data, name)[0])
+        layout = find_layout(source.data, name, wanted)
     columns = {role: i for role, aliases in wanted.items() if (i := layout.find(aliases)) is not None}
     if layout.header is None and layout.width == len(unnamed):
         columns = {role: i for i, role in enumerate(unnamed)}
@@ -124,7 +126,7 @@ def _read(
             )
     if not columns:
         return {}
-    cells = Cells.join([read_frame(data, name, layout, columns)], [name], layout.separator).without_totals()
+    cells = Cells.read([Table(source, layout, columns)]).without_totals()
     if not len(cells):
         raise TraceError(f"{name}: the table has a header but no rows.")
     for row in np.flatnonzero(cells.overfull())[:1].tolist():

@@ -59,7 +59,7 @@ def to_utf8(data: bytes, name: str, encoding: str | None = None) -> tuple[bytes,
     return data, guessed
 
 
-def head(data: bytes) -> list[tuple[int, str]]:
+def head(data: bytes, count: int = HEAD_LINES) -> list[tuple[int, str]]:
     """The first lines that are not empty, with their numbers. A very long one is cut."""
     found: list[tuple[int, str]] = []
     start = 0
@@ -68,7 +68,7 @@ def head(data: bytes) -> list[tuple[int, str]]:
         end = len(data) if end < 0 else end
         if (line := data[start : min(end, start + 2**15)].decode(errors="ignore")).strip():
             found.append((number, line))
-        if end == len(data) or len(found) == HEAD_LINES:
+        if end == len(data) or len(found) == count:
             break
         start = end + 1
     return found

@@ -8,6 +8,7 @@ import math
 import os
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, cast
 from xml.sax.saxutils import escape
@@ -35,8 +36,8 @@ CONTACT_FORMATS = {"csv": (".csv",), "one-events": (".one", ".txt", ".events")}
 MAX_SAMPLES = 50_000_000
 _PACKERS: dict[str, Callable[[IO[bytes]], io.BufferedIOBase]] = {
     ".gz": lambda file: gzip.GzipFile("", "wb", 6, file, mtime=0),
-    ".bz2": lambda file: bz2.BZ2File(file, "wb"),
-    ".xz": lambda file: lzma.LZMAFile(file, "wb"),
+    ".bz2": partial(bz2.BZ2File, mode="wb"),
+    ".xz": partial(lzma.LZMAFile, mode="wb"),
 }
 _ISO = "%Y-%m-%dT%H:%M:%S%.fZ"
 
@@ -111,7 +112,7 @@ def _format(path: Path, format: str | None, known: Mapping[str, Sequence[str]]) 
 @contextmanager
 def _created(path: Path, overwrite: bool) -> Generator[IO[bytes]]:
     """A file that takes its name only when it is whole."""
-    partial = path.parent / f".roadcache-{os.getpid()}.part"
+    draft = path.parent / f".roadcache-{os.getpid()}.part"
     try:
         if path.exists() and not path.is_file():
             raise TraceError(f"{path}: this is not a file. Name a file to write.")
@@ -119,15 +120,15 @@ def _created(path: Path, overwrite: bool) -> Generator[IO[bytes]]:
             raise TraceError(f"{path}: the file exists. Choose another name, or replace it with --force.")
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with partial.open("wb") as file:
+            with draft.open("wb") as file:
                 if packer := _PACKERS.get(path.suffix.lower()):
                     with packer(file) as packed:
                         yield cast(IO[bytes], packed)
                 else:
                     yield file
-            partial.replace(path)
+            draft.replace(path)
         finally:
-            partial.unlink(missing_ok=True)
+            draft.unlink(missing_ok=True)
     except OSError as error:
         raise TraceError(f"{path}: cannot write there: {error.strerror or error}.") from None
 
@@ -227,7 +228,7 @@ def _write_one_movement(trace: Trace, file: IO[bytes], step: float | None, path:
             f"{path}: {len(tracks):,} nodes every {step:g} s are over the limit of {MAX_SAMPLES:,} samples. "
             "Give a longer --step, or less of the trace."
         )
-    grid = np.round(np.arange(steps) * step, 9)
+    grid = np.round(np.arange(steps) * step, 9).astype(np.float64)
     x, y = np.stack([_sampled(track, grid) for track in tracks], axis=2)
     time, node = np.repeat(grid, len(tracks)), np.tile(np.arange(len(tracks)), steps)
     frame = pl.DataFrame({"time": time, "id": node, "x": x.ravel(), "y": y.ravel()})

@@ -26,7 +26,7 @@ def read_bonnmotion(source: Source, options: ReadOptions, findings: Findings) ->
                 lines[index] = np.array([number(cell) for cell in cells])
             except ValueError:
                 raise TraceError(
-                    f"{source.name}, line {index}: {quoted(line)} is not all numbers. Mend it, or check trace.format."
+                    f"{source.name}, line {index}: {quoted(line)} is not all numbers. Check trace.format."
                 ) from None
     if not lines:
         raise TraceError(f"{source.name}: there are no waypoints in it.")
@@ -37,7 +37,7 @@ def read_bonnmotion(source: Source, options: ReadOptions, findings: Findings) ->
     dimensions = min(misfits, key=lambda d: len(misfits[d]))
     if misfits[dimensions]:
         raise TraceError(
-            f"{source.name}, line {misfits[dimensions][0]}: these are not waypoints of a time and {dimensions} "
+            f"{source.name}, line {misfits[dimensions][0]}: no waypoints of a time and {dimensions} "
             "coordinates, in the order of time. Mend the line, or set trace.dimensions."
         )
     if not told and not any(misfits.values()):

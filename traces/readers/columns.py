@@ -110,7 +110,9 @@ def choose_columns(layout: Layout, name: str, options: ReadOptions) -> dict[str,
     else:
         usual = {role: layout.find(names) for role, names in ALIASES.items()}
         found = {role: i for role, i in usual.items() if i is not None and i not in given.values()} | given
-        found |= {"segment": i for i, label in enumerate(layout.header) if is_ours(label, name)}
+        for i, label in enumerate(layout.header):
+            if is_ours(label, name):
+                found["segment"] = i
     if options.columns.get("id") == "":
         found.pop("id", None)
     if "time" not in found and "date" in found:

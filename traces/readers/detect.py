@@ -5,7 +5,7 @@ import re
 from itertools import islice
 
 from ..archives import Source
-from ..layout import NoTable, find_layout
+from ..layout import SPACES, NoTable, find_layout
 from ..text import head
 from .bonnmotion import fits
 from .columns import aliases
@@ -16,7 +16,7 @@ from .plans import CONTACT_COLUMNS
 _XML_ROOTS = {b"gpx": "gpx", b"fcd-export": "sumo-fcd"}
 _STATEMENTS = {
     "ns2": re.compile(r"\$\w+\(\d+\)\s+(set\s+[XYZ]_|setdest)\s", re.IGNORECASE),
-    "one-events": re.compile(r"^\s*\S+\s+CONN\s+\S+\s+\S+\s+(up|down)\b", re.IGNORECASE),
+    "one-events": re.compile(r"\d[ \t]+CONN\s+\S+\s+\S+\s+(up|down)\b", re.IGNORECASE),
 }
 _ION = re.compile(rb"(?im)^[ \t]*a[ \t]+contact[ \t]+[-+\d]")
 _CAB = re.compile(r"\s*-?\d\d?\.\d+ +-?\d{1,3}(\.\d+)? +[01] +\d{9,10}\s*")
@@ -29,14 +29,15 @@ def detect(source: Source, options: ReadOptions) -> str | None:
         start = re.sub(rb"(?s)<!--.*?(-->|\Z)", b"", data[: 2**20])
         root = re.search(rb"<(?:[\w.-]{1,40}:)?([A-Za-z][\w.-]*)", start)
         return _XML_ROOTS.get(root[1]) if root else None
-    lines = [line for _, line in head(data) if not line.lstrip().startswith("#")]
     if not options.columns:
-        if 2 * sum(bool(_CAB.fullmatch(line)) for line in lines) > len(lines):
+        cabs = [bool(_CAB.fullmatch(line)) for _, line in head(data, 5)]
+        if 2 * sum(cabs) > len(cabs):
             return "cabspotting"
+        lines = [line for _, line in head(data) if not line.lstrip().startswith("#")]
         if _is_one_movement(lines):
             return "one-movement"
         for format, pattern in _STATEMENTS.items():
-            if any(pattern.search(line) for line in lines):
+            if pattern.search("\n".join(lines)):
                 return format
         # These may follow many other commands or, in our own files, many comments.
         if _ION.search(data, 0, 2**20):
@@ -51,10 +52,11 @@ def detect(source: Source, options: ReadOptions) -> str | None:
         return None
     if all(layout.find([name]) is not None for name in CONTACT_COLUMNS):
         return "contacts"
+    if layout.separator != SPACES and layout.width > 2:
+        return "table"
     # Prose has words like "time" too, but no numbers under them.
     below = " ".join(line for index, line in head(data) if index >= layout.first_line)
-    prose = layout.separator == " " or layout.width < 3
-    return None if prose and below and sum(map(str.isdigit, below)) < len(below) / 5 else "table"
+    return None if below and sum(map(str.isdigit, below)) < len("".join(below.split())) / 5 else "table"
 
 
 def _numbers(line: str) -> list[float]:

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ..archives import Source, read_sources
-from ..cells import is_parquet
 from ..errors import TraceError, quoted
+from ..frames import is_parquet
 from ..text import NotText, head, to_utf8
 from ..trace import Trace
 from .bonnmotion import read_bonnmotion

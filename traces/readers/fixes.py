@@ -185,7 +185,8 @@ def _plausible(fixes: Fixes, name: str, findings: Findings) -> Fixes:
         if cause is None:
             raise TraceError(f"{name}: there are no fixes in it.")
         raise TraceError(
-            f"{name}: most fixes are unusable ({cause}). Check trace.columns, trace.time_unit and trace.geographic."
+            f"{name}: most fixes are unusable ({cause}). "
+            "Check trace.columns, trace.time_unit and trace.geographic."
         )
     return fixes.take(good)
 
@@ -226,7 +227,7 @@ def _track(fixes: Fixes, rows: slice, options: ReadOptions, gaps: Counter[str]) 
         if count := int(np.count_nonzero(absent & present)):
             gaps[reason] += count
             present &= ~absent
-    return Track(fixes.names[fixes.node[rows.start]], time, x, y, present)
+    return Track(fixes.names[int(fixes.node[rows][0])], time, x, y, present)
 
 
 def _restored(fixes: Fixes, stamp: Stamp) -> Fixes:
@@ -234,7 +235,7 @@ def _restored(fixes: Fixes, stamp: Stamp) -> Fixes:
     nodes = {str(node.number): node for node in stamp.nodes}
     parts: list[tuple[Ints, Floats, Floats, Floats, Ints]] = []
     for rows in _runs(fixes.node):
-        index, time = fixes.node[rows.start], fixes.time[rows]
+        index, time = int(fixes.node[rows][0]), fixes.time[rows]
         node = nodes.get(fixes.names[index])
         edges = np.sort(np.ravel(node.spans if node and node.spans else time[[0, -1]]))
         inside = np.searchsorted(edges, time) % 2 == 1

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from ..archives import Source
-from ..cells import Cells, text_frame
+from ..cells import Cells
 from ..errors import TraceError
+from ..frames import text_frame
 from ..markup import parse_xml
 from ..stamp import is_ours
 from .fixes import Findings, Fixes, Kind
@@ -57,7 +58,7 @@ class _Points:
         self._path.pop()
 
     def ids(self, file_id: str, alone: bool) -> list[str]:
-        """Receivers give all tracks one title, such as "ACTIVE LOG", so a title counts only if it is unique."""
+        """Receivers give all tracks one title, such as "ACTIVE LOG", so titles count only if they differ."""
         used = sorted(set(self.tracks))
         titles = {track: self.titles[track] for track in used}
         if len(used) == 1 and not (alone and all(titles.values())):
@@ -71,7 +72,7 @@ def read_gpx(sources: Sequence[Source], options: ReadOptions, findings: Findings
     files = [_Points(source) for source in sources]
     if not any(file.lines for file in files):
         raise TraceError(
-            f"{sources[0].name}: no track points. Waypoints and routes are no trace: export a recorded track."
+            f"{sources[0].name}: no track points. Waypoints and routes are no trace: export a track."
         )
     timed = sum(bool(time) for file in files for time in file.columns["time"])
     if 2 * timed < sum(len(file.lines) for file in files):
@@ -80,9 +81,9 @@ def read_gpx(sources: Sequence[Source], options: ReadOptions, findings: Findings
             f"{name}: the track points have no times, so this is no trace. Export it with times."
         )
     frames = [
-        text_frame(file.lines, {"id": file.ids(file_id, len(files) == 1), **file.columns})
-        for file, file_id in zip(files, file_ids(sources), strict=True)
+        text_frame(i, file.lines, {"id": file.ids(file_id, len(files) == 1), **file.columns})
+        for i, (file, file_id) in enumerate(zip(files, file_ids(sources), strict=True))
     ]
-    cells = Cells.join(frames, [source.name for source in sources], ",")
+    cells = Cells.join(frames, [source.name for source in sources])
     kind = Kind.WAYPOINTS if all(file.ours for file in files) else Kind.LOG
     return fixes_from(cells, (), options, findings, kind)

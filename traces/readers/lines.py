@@ -11,7 +11,7 @@ from .fixes import Findings
 
 
 def parse_lines(source: Source, parse: Callable[[str], None], expected: str, findings: Findings) -> int:
-    """Call `parse` on all but comments and empty lines. Count, and return, those where it raises ValueError."""
+    """Call `parse` on all but comments and empty lines. Returns how many it refused with ValueError."""
     total, bad, first = 0, 0, ""
     for index, raw in enumerate(io.BytesIO(source.data), 1):
         line = raw.decode().strip()

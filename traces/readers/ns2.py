@@ -78,8 +78,8 @@ def read_ns2(source: Source, options: ReadOptions, findings: Findings) -> Fixes:
         elif at is None:
             starts[int(node)][axis.upper()] = number(value)
         elif axis in "XxYy":
-            place = (number(value), None) if axis in "Xx" else (None, number(value))
-            commands[int(node)].append((number(at), *place, None))
+            x, y = (number(value), None) if axis in "Xx" else (None, number(value))
+            commands[int(node)].append((number(at), x, y, None))
 
     unread = parse_lines(source, parse, "an ns-2 movement command", findings)
     begin = min([0.0, *(command[0] for own in commands.values() for command in own)])

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..archives import Source
-from ..cells import Cells, read_frame
+from ..cells import Cells
+from ..frames import Table
 from ..layout import SPACES, Layout
 from ..stamp import Stamp
 from ..text import head
@@ -18,9 +19,9 @@ def read_one_movement(source: Source, options: ReadOptions, findings: Findings) 
     lines = [(index, line) for index, line in head(source.data) if not line.startswith("#")]
     bounds = lines[0][0] if lines and len(lines[0][1].split()) != 4 else 0
     layout = Layout(SPACES, None, bounds + 1, 4)
-    frame = read_frame(source.data, source.name, layout, {"time": 0, "id": 1, "x": 2, "y": 3})
+    cells = Cells.read([Table(source, layout, {"time": 0, "id": 1, "x": 2, "y": 3})], ("time", "x", "y"))
     options = replace(options, geographic=bool(options.geographic))
-    fixes = fixes_from(Cells.join([frame], [source.name], SPACES), (), options, findings, Kind.WAYPOINTS)
+    fixes = fixes_from(cells, (), options, findings, Kind.WAYPOINTS)
     steps = np.diff(np.unique(fixes.time))
     regular = len(steps) > 0 and steps.max() < 1.5 * steps.min()
     return replace(

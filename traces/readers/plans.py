@@ -9,7 +9,9 @@ from itertools import pairwise
 import numpy as np
 
 from ..archives import Source
+from ..cells import Cells
 from ..errors import TraceError, quoted
+from ..frames import Table
 from ..layout import find_layout
 from ..limits import MAX_SECONDS
 from ..stamp import Stamp
@@ -61,23 +63,19 @@ def read_one_events(source: Source, options: ReadOptions, findings: Findings) ->
 
 
 def read_contact_table(source: Source, options: ReadOptions, findings: Findings) -> Plan:
-    from ..cells import Cells, read_frame
-
     layout = find_layout(source.data, source.name, CONTACT_COLUMNS)
     columns = {role: i for role in CONTACT_COLUMNS if (i := layout.find([role])) is not None}
     if len(columns) < len(CONTACT_COLUMNS):
         raise TraceError(f"{source.name}: a table of contacts needs the columns a, b, up and down.")
-    cells = Cells.join(
-        [read_frame(source.data, source.name, layout, columns)], [source.name], layout.separator
-    )
+    cells = Cells.read([Table(source, layout, columns)])
     ups, downs = cells.numbers(["up", "down"], options.decimal, 'Set trace.decimal to "," or ".".')
     a, b = (cells.frame[role].fill_null("").str.strip_chars().to_numpy() for role in "ab")
     bad = ~((abs(ups) <= MAX_SECONDS) & (abs(downs) <= MAX_SECONDS) & (ups <= downs)) | (a == "") | (b == "")
-    faults = [
-        ("unreadable line", bad | cells.overfull(), lambda row: f"{cells.where(row)}: this is no contact")
-    ]
+    good = findings.screen(
+        [("unreadable line", bad | cells.overfull(), lambda row: f"{cells.where(row)}: this is no contact")],
+        "Give two nodes and two times in seconds.",
+    )
     spans = defaultdict[_Pair, list[_Span]](list)
-    good = findings.screen(faults, "Give two nodes and two times in seconds.")
     for row in np.flatnonzero(good):
         spans[min(a[row], b[row]), max(a[row], b[row])].append((float(ups[row]), float(downs[row])))
     nodes = [node for pair in spans for node in pair]
@@ -148,7 +146,7 @@ def build_plan_trace(format: str, plan: Plan, name: str, findings: Findings) -> 
         )
     names = sorted(set(plan.nodes), key=natural)
     index = {node: i for i, node in enumerate(names)}
-    a, b = (np.array([index[contact[end]] for contact in plan.contacts]) for end in (0, 1))
+    a, b = np.array([(index[a], index[b]) for a, b, _, _ in plan.contacts]).T
     up, down = np.array([contact[2:] for contact in plan.contacts]).T
     # A plan's own zero is its start, unless that is 1970.
     dated = bool(up.min() > EPOCH)

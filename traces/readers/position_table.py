@@ -9,15 +9,17 @@ import numpy as np
 import polars as pl
 
 from ..archives import Source
-from ..cells import Cells, is_blank, is_parquet, parquet_layout, read_frame
+from ..cells import Cells, is_blank
 from ..dates import CLOCK, local_to_unix, read_dates
 from ..errors import TraceError, quoted
+from ..frames import FILE, Table, is_parquet, parquet_layout
 from ..layout import SPACES, Layout, find_layout, key
 from ..trace import Flags, Floats, Ints
 from .columns import NAMED_UNITS, aliases, choose_columns
 from .fixes import EPOCH, Findings, Fixes, Kind, looks_like_degrees
 from .options import TIME_UNITS, ReadOptions
 
+_PAIRS = (("longitude", "latitude"), ("x", "y"), ("first", "second"))
 _DECIMAL = 'Set trace.decimal to "," or ".".'
 _SPREADSHEET_1970 = 25569
 """Spreadsheets count days from the end of 1899."""
@@ -25,44 +27,39 @@ _SPREADSHEET_1970 = 25569
 
 def read_cabspotting(sources: Sequence[Source], options: ReadOptions, findings: Findings) -> Fixes:
     layout, columns = Layout(SPACES, None, 1, 4), {"latitude": 0, "longitude": 1, "time": 3}
-    frames = [read_frame(source.data, source.name, layout, columns) for source in sources]
-    cells = Cells.join(frames, [source.name for source in sources], SPACES)
+    cells = Cells.read([Table(source, layout, columns) for source in sources], numeric=columns)
     return fixes_from(cells, [name.removeprefix("new_") for name in file_ids(sources)], options, findings)
 
 
 def read_tables(sources: Sequence[Source], options: ReadOptions, findings: Findings) -> Fixes:
-    frames: list[pl.DataFrame] = []
-    layouts: list[Layout] = []
-    for source, own_id in zip(sources, file_ids(sources), strict=True):
-        name, data = source.name, source.data
-        layout = parquet_layout(data, name) if is_parquet(data) else find_layout(data, name, aliases(options))
-        columns = choose_columns(layout, name, options)
-        frame = read_frame(data, name, layout, columns)
-        if "id" in columns and "id" not in options.columns and _numbers_the_rows(frame, layout, columns):
-            if len(sources) == 1:
-                raise TraceError(
-                    f"{name}: no id occurs twice, so that column numbers the rows. "
-                    'Set trace.columns.id to the column of the vehicle, or to "" if there is only one.'
-                )
-            frame = frame.drop("id")
-        if "id" in frame.columns:
-            frame = frame.with_columns(pl.col("id").cast(pl.String))
-        elif len(sources) > 1:
-            frame = frame.with_columns(id=pl.lit(own_id))
-        elif "id" not in options.columns:
-            findings.notes.append(
-                "No column names the vehicle, so all rows are one track. Else set trace.columns.id."
-            )
-        if frames and _shape(frame) != _shape(frames[0]):
+    tables = [_table(source, options) for source in sources]
+    first = tables[0]
+    for table in tables:
+        if table.columns.keys() - {"id"} != first.columns.keys() - {"id"}:
             raise TraceError(
-                f"{name}: its times or coordinates are not like those of {sources[0].name}. Read them apart."
+                f"{table.source.name}: its times or coordinates are not like those of {first.source.name}. "
+                "Read them apart, or set trace.columns."
             )
-        if layout.header and options.time_unit is None:
-            options = replace(options, time_unit=NAMED_UNITS.get(key(layout.header[columns["time"]])))
-        frames.append(frame)
-        layouts.append(layout)
-    cells = Cells.join(frames, [source.name for source in sources], layouts[0].separator)
-    return fixes_from(cells, file_ids(sources), options, findings)
+    if first.layout.header and options.time_unit is None:
+        options = replace(options, time_unit=NAMED_UNITS.get(key(first.layout.header[first.columns["time"]])))
+    cells = Cells.read(tables, numeric=() if options.decimal == "," else sum(_PAIRS, ()))
+    files, frame = file_ids(sources), cells.frame
+    nameless = [file for file, table in enumerate(tables) if "id" not in table.columns]
+    if "id" not in options.columns and _id_numbers_the_rows(first, frame):
+        if len(tables) == 1:
+            raise TraceError(
+                f"{first.source.name}: no id occurs twice, so that column numbers the rows. "
+                'Set trace.columns.id to the column of the vehicle, or to "" if there is only one.'
+            )
+        frame = frame.drop("id")
+    elif nameless and "id" in frame.columns:
+        own = pl.Series(files).gather(cells.file)
+        frame = frame.with_columns(id=own.zip_with(cells.file.is_in(nameless), frame["id"].cast(pl.String)))
+    elif nameless and len(tables) == 1 and "id" not in options.columns:
+        findings.notes.append(
+            "No column names the vehicle, so all rows are one track. Else set trace.columns.id."
+        )
+    return fixes_from(replace(cells, frame=frame), files, options, findings)
 
 
 def file_ids(sources: Sequence[Source]) -> list[str]:
@@ -82,9 +79,7 @@ def fixes_from(
     guess = (
         kind is None and "segment" not in frame.columns
     )  # other formats, and our own tables, leave no doubt
-    pair = next(
-        p for p in (("longitude", "latitude"), ("x", "y"), ("first", "second")) if p[0] in frame.columns
-    )
+    pair = next(p for p in _PAIRS if p[0] in frame.columns)
     if _has_dates(frame["time"]) or (
         "date" in frame.columns and frame["time"].dtype == pl.String and _is_clock(frame["time"])
     ):
@@ -122,15 +117,20 @@ def fixes_from(
     )
 
 
-def _shape(frame: pl.DataFrame) -> tuple[set[str], bool]:
-    return set(frame.columns) - {"id"}, frame["time"].dtype == pl.Datetime
+def _table(source: Source, options: ReadOptions) -> Table:
+    parquet = is_parquet(source.data)
+    layout = parquet_layout(source) if parquet else find_layout(source.data, source.name, aliases(options))
+    return Table(source, layout, choose_columns(layout, source.name, options))
 
 
-def _numbers_the_rows(frame: pl.DataFrame, layout: Layout, columns: dict[str, int]) -> bool:
-    if layout.header is None or key(layout.header[columns["id"]]) != "id" or "segment" in columns:
+def _id_numbers_the_rows(table: Table, frame: pl.DataFrame) -> bool:
+    header, columns = table.layout.header, table.columns
+    if not header or "id" not in columns or key(header[columns["id"]]) != "id" or "segment" in columns:
         return False
-    ids = frame["id"].drop_nulls()
-    return len(ids) > 1 and ids.head(1000).is_unique().all() and ids.is_unique().all()
+    if any(rows.select(FILE, "id").is_duplicated().any() for rows in (frame.head(1000), frame)):
+        return False
+    # In a folder with a file for each time, too, no file has an id twice.
+    return frame.select(FILE, "time").n_unique() > frame[FILE].n_unique()
 
 
 def _nodes(column: pl.Series, verbatim: bool) -> tuple[list[str], Ints]:
@@ -190,7 +190,7 @@ def _seconds(time: Floats, options: ReadOptions, findings: Findings, guess: bool
     known = time[~np.isnan(time)]
     if not len(known):
         return time, False
-    typical = float(np.quantile(known, 0.5, method="lower"))
+    typical = float(np.quantile(known[:: 1 + len(known) // 10_000], 0.5, method="lower"))
     if options.time_unit or not guess:
         per_second = TIME_UNITS[options.time_unit or "s"]
     elif _SPREADSHEET_1970 < typical < 3 * _SPREADSHEET_1970 and _are_days(known):

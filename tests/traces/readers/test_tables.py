@@ -1,0 +1,81 @@
+"""Catalogues, position lists and scenario files are read as tolerantly as traces, but lose no row."""
+
+import numpy as np
+import pytest
+
+from roadcache.traces import Projection, TraceError
+from roadcache.traces.tables import read_columns, read_places
+from roadcache.traces.text import read_text
+
+WANTED = {"id": ["id", "name"], "size": ["size", "bytes"], "views": ["views"]}
+CITY = Projection(37.78, -122.41)
+
+
+@pytest.fixture
+def catalogue(save):
+    def catalogue(content):
+        table = read_columns(save(content), WANTED, optional=["id", "size"], text=["id"])
+        return {name: column.tolist() for name, column in table.items()}
+
+    return catalogue
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "id,size,views\n007,1.5,1234567\nb,2,1075\n",
+        "Most views\n\nVIEWS;Name;Size (bytes)\n1.234.567;007;1,5\n;;\n1.075; b ;2\n".encode("utf-16"),
+        'id,size,views\n007,1.5,"1,234,567"\nb,2,"1,075"\nTotal,3.5,"1,235,642"\n',
+        "id\tsize\tviews\n007\t1,5\t1\u00a0234\u00a0567\nb\t2\t1 075\n",
+    ],
+)
+def test_a_catalogue_as_it_is_saved(catalogue, content):
+    assert catalogue(content) == {"id": ["007", "b"], "size": [1.5, 2], "views": [1234567, 1075]}
+
+
+@pytest.mark.parametrize("content", ["views\n3\n4\n", "size,views\n,3\n,4\n", "size (MB),views\n1,3\n1,4\n"])
+def test_an_optional_column_may_be_missing_empty_or_in_another_unit(catalogue, content):
+    assert catalogue(content) == {"views": [3, 4]}
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("id,views\na,1\n\nb,many\n", 'line 4: views is "many"'),
+        ("id,views\na,inf\n", "line 2: views"),
+        ("id,size,views\na,1,1\nb,,1\n", "line 3: size"),
+        ("id,views\na,1,075\n", "line 2: more cells"),
+        ('id,views\na,"1,075"\n', "line 2: the comma"),
+        ("id,hits\na,1\n", 'no column for views. It has "id", "hits"'),
+        ("id,views\n", "no rows"),
+    ],
+)
+def test_a_bad_row_is_an_error(catalogue, content, message):
+    with pytest.raises(TraceError, match=message):
+        catalogue(content)
+
+
+def test_places(save):
+    assert read_places(save("name,Y,X\nmast,2,1\n"), None).tolist() == [[1, 2]]
+    assert read_places(save("1 2\n3 4\n"), None).tolist() == [[1, 2], [3, 4]]
+    for content in ("lon,lat\n-122.41,37.79\n", "37.79,-122.41\n"):
+        np.testing.assert_allclose(read_places(save(content), CITY), [[0, 1109.9]], atol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("content", "projection", "message"),
+    [
+        ("lat,lon\n-122.41,37.79\n", CITY, "swapped"),
+        ("x,y\n-122.41,37.79\n", CITY, "look like degrees"),
+        ("lat,lon\n37.79,-122.41\n", None, "trace is in metres"),
+        ("a,b\n1,2\n", None, "no columns for a place"),
+    ],
+)
+def test_places_that_do_not_fit_the_trace(save, content, projection, message):
+    with pytest.raises(TraceError, match=message):
+        read_places(save(content), projection)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"])
+def test_text_in_any_encoding_and_line_ending(save, encoding):
+    assert read_text(save('a = "é€"\r\nb = 1\rc = 2\n'.encode(encoding))) == 'a = "é€"\nb = 1\nc = 2\n'
