@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from . import plan, run, trace
+from . import plan, reproduce, run, trace
 
 app = typer.Typer(
     name="roadcache",
@@ -18,6 +18,7 @@ app = typer.Typer(
 )
 app.command()(run.run)
 app.command()(plan.plan)
+app.command()(reproduce.reproduce)
 app.add_typer(trace.app, name="trace")
 
 

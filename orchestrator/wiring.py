@@ -8,6 +8,7 @@ import numpy as np
 from .. import traces
 from ..broker.frames import SECOND, nanoseconds
 from ..nodes.track import Track
+from . import memo
 from .errors import ScenarioError
 from .gate.gate import Change, Gate
 from .gate.station import Family, LinkSpec, Outbox, Station
@@ -96,10 +97,10 @@ def _follow_trace(gate: Gate, stage: Stage, joint: Joint, a: list[Station], b: l
             _changes(traces.changes_of(trace.poisson.contacts(first, second, 0, end, seed), end), a, b)
         )
     reach = _reach(joint, radio)
-    gate.follow(_changes(traces.contact_changes(first, second, reach, 0, end), a, b))
+    gate.follow(_changes(memo.contact_changes(first, second, reach, 0, end), a, b))
     for distance, _ in radio.rate_by_distance:
         if distance < reach:
-            gate.follow(_changes(traces.contact_changes(first, second, distance, 0, end), a, b), ring=True)
+            gate.follow(_changes(memo.contact_changes(first, second, distance, 0, end), a, b), ring=True)
 
 
 def _rows(batches: Iterable[traces.Changes]) -> Iterator[tuple[int, bool, int, int]]:

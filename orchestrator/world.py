@@ -13,6 +13,7 @@ from .. import traces
 from ..nodes.system import Contacts
 from ..nodes.track import Floats, Track
 from ..traces import tables
+from . import memo
 from .errors import ScenarioError
 from .scenario import PartSettings
 
@@ -73,7 +74,7 @@ class TraceWorld:
                 first, second, start, end, [self._seed, zlib.crc32(b"sample")]
             )
         else:
-            found = traces.find_contacts(first, second, reach, start, end)
+            found = memo.find_contacts(first, second, reach, start, end)
         return Contacts(found.a, found.b, found.up, found.down)
 
     def generate(self, model: str, *, seed: int, duration: float, **keys: Any) -> Sequence[Track]:

@@ -1,0 +1,114 @@
+"""A hash of the code that a run can reach, so that a kept result does not outlive it."""
+
+import ast
+import hashlib
+import importlib.util
+import re
+from collections.abc import Iterable, Iterator
+from importlib.metadata import entry_points, version
+from pathlib import Path
+
+from .. import orchestrator
+from ..orchestrator.provenance import versions
+from ..orchestrator.tables import Table, leaves
+
+_OURS = Path(orchestrator.__file__).resolve().parents[1]
+_CLASS = re.compile(r"(.+\.py|[A-Za-z_][\w.]*):[A-Za-z_][\w.]*")
+
+
+class Fingerprints:
+    """Reads each file once. Imports are followed within roadcache, and within the user's own folder."""
+
+    def __init__(self) -> None:
+        self._systems = {entry.name: entry.module for entry in entry_points(group="roadcache.systems")}
+        self._versions = [*versions().values(), *map(version, ("scipy", "pyproj", "polars"))]
+        self._read: dict[Path, tuple[str, list[Path]]] = {}
+        self._hashes: dict[tuple[str, ...], str] = {}
+
+    def of(self, scenario: Table) -> str:
+        systems = [name for name in (scenario.get("system"), *scenario.get("systems", ())) if name]
+        sources = (*(self._systems[name] for name in systems), *_class_sources(scenario))
+        if sources not in self._hashes:
+            texts = [self._read[file][0] for file in self._reached([__package__ + ".jobs", *sources])]
+            self._hashes[sources] = hashlib.sha256(repr([self._versions, sorted(texts)]).encode()).hexdigest()
+        return self._hashes[sources]
+
+    def own_files(self, scenario: Table) -> list[Path]:
+        """The user's `file.py`s that the scenario names, and the neighbours that they import."""
+        files = [source for source in _class_sources(scenario) if source.endswith(".py")]
+        return sorted(self._reached(files, ours=False))
+
+    def _reached(self, sources: Iterable[str], ours: bool = True) -> set[Path]:
+        found: set[Path] = set()
+        waiting = [(file, root) for source in sources for file, root in self._start(source)]
+        while waiting:
+            file, root = waiting.pop()
+            if file not in found:
+                found.add(file)
+                if file not in self._read:
+                    text = file.read_bytes()
+                    self._read[file] = hashlib.sha256(text).hexdigest(), list(_imported(text, file, root))
+                waiting += [(other, root) for other in self._read[file][1] if ours or not _is_ours(other)]
+        return found
+
+    def _start(self, source: str) -> list[tuple[Path, Path]]:
+        """Files, each with the folder in which its absolute imports are looked for."""
+        if source.endswith(".py"):
+            return [(Path(source), Path(source).parent)] if Path(source).is_file() else []
+        try:
+            spec = importlib.util.find_spec(source)
+        except Exception:  # Text that only looks like a class, or a class whose run will say what is wrong.
+            return []
+        if not spec or not spec.origin or not spec.origin.endswith(".py"):
+            return []
+        file = Path(spec.origin).resolve()
+        root = file.parents[source.count(".") + (file.stem == "__init__")]
+        # A system may load the policies in its folder by name, with no import to follow.
+        whole = source in self._systems.values() and "." in source
+        return [(each, root) for each in (sorted(file.parent.rglob("*.py")) if whole else [file])]
+
+
+def _is_ours(file: Path) -> bool:
+    package = file.relative_to(_OURS).parts[0] if file.is_relative_to(_OURS) else ""
+    return (_OURS / package / "py.typed").exists()
+
+
+def _class_sources(scenario: Table) -> list[str]:
+    matches = (_CLASS.fullmatch(value) for value in leaves(scenario) if isinstance(value, str))
+    return sorted({match[1] for match in matches if match})
+
+
+def _imported(text: bytes, file: Path, root: Path) -> Iterator[Path]:
+    try:
+        tree = ast.parse(text)
+    except (SyntaxError, ValueError):
+        return  # The run reports it.
+    for node in _statements(tree):
+        if isinstance(node, ast.Import):
+            names, level = [alias.name for alias in node.names], 0
+        elif isinstance(node, ast.ImportFrom):
+            names, level = [f"{node.module or ''}.{alias.name}" for alias in node.names], node.level
+        else:
+            continue
+        for name in names:
+            parts = name.strip(".").split(".")
+            if level:
+                folder = file.parents[min(level, len(file.parents)) - 1]
+            elif parts[0] == "roadcache":
+                folder, parts = _OURS, parts[1:]
+            elif root.name in ("site-packages", "dist-packages") and not file.is_relative_to(root / parts[0]):
+                continue  # another library
+            else:
+                folder = root
+            for depth in range(len(parts) + 1):
+                stem = folder.joinpath(*parts[:depth])
+                options = [stem / "__init__.py", *([stem.with_name(f"{stem.name}.py")] if depth else [])]
+                yield from (option for option in options if (depth or level) and option.is_file())
+
+
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """Like `ast.walk`, but several times as fast for leaving out expressions."""
+    for field in ("body", "orelse", "finalbody", "handlers", "cases"):
+        for inner in getattr(node, field, ()):
+            yield inner
+            yield from _statements(inner)

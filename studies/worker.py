@@ -1,0 +1,34 @@
+"""A process that performs the jobs on its standard input, and ends when that closes, even in mid-run."""
+
+import os
+import pickle
+import queue
+import sys
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+from .jobs import Job, perform
+
+
+def _listen(jobs: "queue.SimpleQueue[Job]") -> None:
+    with suppress(EOFError, pickle.UnpicklingError):
+        while True:
+            jobs.put(pickle.load(sys.stdin.buffer))
+    os._exit(0)
+
+
+def main() -> None:
+    answers, shared = os.fdopen(int(sys.argv[1]), "wb"), Path(sys.argv[2])
+    sys.path[:] = sys.argv[3:]
+    jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=[jobs], daemon=True).start()
+    while True:
+        outcome = perform(jobs.get(), shared)
+        sys.stdout.flush()
+        pickle.dump(outcome, answers)
+        answers.flush()
+
+
+if __name__ == "__main__":
+    main()
