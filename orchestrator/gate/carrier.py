@@ -80,7 +80,7 @@ class Carrier:
         if exchange is None or exchange.is_request or exchange.train:
             return  # it has ended, and both ends have been told
         if not call.sizes:
-            return self.end(exchange, "declined" if sender is exchange.peer else "")
+            return self.end(exchange, "declined" if sender is exchange.peer else "no pieces")
         receiver = exchange.peer if sender is exchange.opener else exchange.opener
         spec = sender.family.specs[receiver.family]
         if reason := self._links.refusal(sender, receiver, spec, call.time):

@@ -74,8 +74,8 @@ class Links:
             contact.rates = rates
             self._associate(contact)
         elif rates:  # a contact plan's next entry for the pair
-            contact.rates = rates if a is contact.a else (rates[1], rates[0])
-            if 0 in rates:
+            before, contact.rates = contact.rates or (1, 1), rates if a is contact.a else (rates[1], rates[0])
+            if any(old and not new for old, new in zip(before, contact.rates, strict=True)):
                 self._take_down(contact, "link lost")
                 self._associate(contact)
         contact.causes += 1
