@@ -133,9 +133,12 @@ def _planned(
             np.rint(plan.up * SECOND).astype(np.int64).tolist(), plan.a.tolist(), plan.b.tolist(), strict=True
         )
         rates = dict(zip(starts, ((there, back) for there, back in plan.rates.tolist()), strict=True))
+    rows = list(_rows(traces.changes_of(plan, max(end, trace.duration) + 1)))
+    # Where one contact ends as the next begins, only the rate changes: the next one goes up first.
+    touching = rates.keys() & {(time, i, j) for time, up, i, j in rows if not up}
     return (
-        (time, up, first[i], second[j], rates.get((time, i, j)))
-        for time, up, i, j in _rows(traces.changes_of(plan, max(end, trace.duration) + 1))
+        (time, up != ((time, i, j) in touching), first[i], second[j], rates.get((time, i, j)))
+        for time, up, i, j in rows
         for first, second in ends
         if i in first and j in second
     )
