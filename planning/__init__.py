@@ -14,6 +14,7 @@ from .chunks import (
     two_step,
     two_step_proportional,
 )
+from .coverage import choose_sites, spread_segments
 from .deadlines import (
     DeadlinePlan,
     Patience,
@@ -28,7 +29,15 @@ from .placement import Placement, place
 from .qoe import qac, qac_bound, qac_deadlines
 from .rounding import round_replicas
 from .single_contact import fixed, qac_sc
-from .videos import low_density, most_popular, optimal, random_allocation, stability_cap, video_offload
+from .videos import (
+    low_density,
+    lru_occupancy,
+    most_popular,
+    optimal,
+    random_allocation,
+    stability_cap,
+    video_offload,
+)
 
 __all__ = [
     "DeadlinePlan",
@@ -38,6 +47,7 @@ __all__ = [
     "Placement",
     "PlanError",
     "cell_offload",
+    "choose_sites",
     "chunk_offload",
     "common_deadline",
     "contact_success",
@@ -48,6 +58,7 @@ __all__ = [
     "finite_video_offload",
     "fixed",
     "low_density",
+    "lru_occupancy",
     "mean_slowdown",
     "most_popular",
     "most_popular_chunks",
@@ -61,6 +72,7 @@ __all__ = [
     "random_allocation",
     "round_replicas",
     "single_contact_offload",
+    "spread_segments",
     "stability_cap",
     "two_step",
     "two_step_proportional",

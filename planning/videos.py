@@ -48,6 +48,20 @@ def random_allocation(demand: Demand, fleet: Fleet, rng: np.random.Generator) ->
     return replicas
 
 
+def lru_occupancy(demand: Demand, cache: float) -> Floats:
+    """The share of time for which an LRU cache holds each item, by Che's approximation."""
+    popularity = demand.popularity * (demand.sizes <= cache)
+    if demand.sizes[popularity > 0].sum() <= cache:
+        return (popularity > 0).astype(np.float64)
+    popularity = popularity / popularity.max()
+    low, high = -50.0, 300.0  # logarithms of the time for which an item stays after its last use
+    for _ in range(45):
+        middle = (low + high) / 2
+        fits = -np.expm1(-popularity * math.exp(middle)) @ demand.sizes <= cache
+        low, high = (middle, high) if fits else (low, middle)
+    return -np.expm1(-popularity * math.exp(low))
+
+
 def stability_cap(demand: Demand, fleet: Fleet) -> float:
     """The copies at which vehicles deliver a video as fast as it plays (eq. 8); infinite if none do."""
     if fleet.rate <= demand.rate or not fleet.presence:

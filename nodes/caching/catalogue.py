@@ -64,6 +64,8 @@ CacheSize = Annotated[
     WithJsonSchema({"type": ["integer", "string"], "examples": ["4.5GB", 10]}),
 ]
 """The type of a `cache` key: a size with its unit, or a bare number of items."""
+ItemSize = Annotated[Bytes, Field(gt=0, le=_LARGEST)]
+Zipf = Annotated[float, Field(ge=0, le=20)]
 
 
 class CatalogueSettings(Settings):
@@ -71,9 +73,9 @@ class CatalogueSettings(Settings):
 
     items: Annotated[int, Field(ge=1, le=10_000_000, strict=True)] = 10_000
     """How many items to generate."""
-    size: Annotated[Bytes, Field(gt=0, le=_LARGEST)] = 1_000_000
+    size: ItemSize = 1_000_000
     """The mean size of an item. With `path`, only where the table has neither sizes nor lengths."""
-    zipf: Annotated[float, Field(ge=0, le=20)] = 0.8
+    zipf: Zipf = 0.8
     """The exponent of popularity: the item of rank n is requested in proportion to 1 / n^zipf."""
     sizes: Literal["equal", "normal", "pareto"] = "equal"
     """How sizes are drawn: all alike, from a truncated normal law, or from a bounded Pareto law."""
