@@ -1,0 +1,123 @@
+"""From the settings to the nodes of `maps`, and from their counts to its metrics."""
+
+from bisect import bisect_left
+from functools import partial
+from itertools import accumulate
+from pathlib import Path
+
+from ..caching import find_policy
+from ..caching.catalogue import open_catalogue
+from ..caching.demand import request_times
+from ..caching.siting import site_tracks
+from ..system import Cast, Group, SettingsError, System, Totals, World
+from .events import map_events
+from .policies import POLICIES, Policy
+from .roles import Rsu, Server
+from .settings import MapsSettings
+from .vehicle import Vehicle
+
+_HOUR = 3600.0
+_TRIP = 600.0
+"""Seconds of driving that `rsu.placement = "coverage"` takes as one trip."""
+
+
+def prepare(settings: MapsSettings, world: World) -> Cast:
+    find_policy(settings.policy, POLICIES, Policy)
+    if not world.tracks or not world.has_positions:
+        raise SettingsError("maps needs a trace with positions, since demand and deadlines go by distance")
+    if settings.rsu.moves:
+        raise SettingsError(
+            "rsu.moves: an RSU makes maps of its own place, so it cannot move. Remove the key"
+        )
+    rsus = site_tracks("rsu", settings.rsu, world, _TRIP)
+    if not rsus:
+        raise SettingsError("rsu.count: all maps come from RSUs, so set at least 1")
+    places = [(float(track.x[0]), float(track.y[0])) for track in rsus]
+    ids = [world.node_id("rsu", index) for index in range(len(rsus))]
+    maps = settings.map
+    kinds = open_catalogue(settings.catalogue, world) if settings.catalogue else None
+    mean_size = maps.size if kinds is None else kinds.mean_size
+    events = map_events(maps, kinds, places, world)
+    keeper = {"policy": settings.policy, "near": maps.near, "server": world.node_id("server")}
+    return Cast(
+        [
+            Group(
+                "server",
+                Server,
+                settings={"rsus": dict(zip(ids, places, strict=True)), "gateways": maps.gateways},
+            ),
+            Group(
+                "vehicle",
+                Vehicle,
+                world.tracks,
+                settings=keeper
+                | {"cache": settings.cache.bytes(mean_size), "rsus": ids, "patience": maps.patience},
+                each=[{"requests": own} for own in _requests(settings.requests, world)],
+            ),
+            Group(
+                "rsu",
+                Rsu,
+                rsus,
+                settings=keeper | {"cache": settings.rsu.cache.bytes(mean_size)},
+                each=[{"place": place, "events": own} for place, own in zip(places, events, strict=True)],
+                range=settings.rsu.range,
+            ),
+        ],
+        {
+            "radio": [("vehicle", "vehicle"), ("vehicle", "rsu")],
+            "cellular": [("vehicle", "server")],
+            "fibre": [("rsu", "server")],
+        },
+        partial(_metrics, len(world.tracks), len(rsus)),
+    )
+
+
+def _requests(count: int, world: World) -> list[list[tuple[float, float]]]:
+    """For each vehicle, its requests. They fall evenly over the time that vehicles spend on the road."""
+    spans = [
+        (vehicle, max(start, 0.0), min(end, world.duration))
+        for vehicle, track in enumerate(world.tracks)
+        for start, end in track.spans()
+        if start < world.duration and end > 0
+    ]
+    if not spans:
+        raise SettingsError("no vehicle is on the road during the run: change trace.start or duration")
+    ends = list(accumulate(end - start for _, start, end in spans))
+    rng = world.rng("requests")
+    driven = request_times(count, 0, ends[-1], rng)
+    requests: list[list[tuple[float, float]]] = [[] for _ in world.tracks]
+    for time, pick in zip(driven.tolist(), rng.random(count).tolist(), strict=True):
+        span = bisect_left(ends, time)
+        vehicle, _, end = spans[span]
+        requests[vehicle].append((end - (ends[span] - time), pick))
+    return requests
+
+
+def _metrics(vehicles: int, rsus: int, totals: Totals) -> dict[str, float]:
+    with_rsus = totals.bytes("radio", sender="rsu") + totals.bytes("radio", receiver="rsu")
+    links = {
+        "cellular": totals.bytes("cellular"),
+        "local": totals["bytes_from_local"],
+        "v2v": totals.bytes("radio", sender="vehicle", receiver="vehicle"),
+        "v2i": with_rsus,
+        "fibre": totals.bytes("fibre"),
+    }
+    on_links, hours = sum(links.values()), totals.duration / _HOUR
+    counts = ("requests", "requests_without_map", "requests_lapsed", "expired_served", "maps", "map_updates")
+    return {
+        **{name: totals[name] for name in counts},
+        "offload": 1 - totals.ratio("bytes_from_server", "used_bytes") if totals["used_bytes"] else 0.0,
+        **{
+            f"{kind}_hit_rate": totals.ratio(f"bytes_from_{kind}", "used_bytes")
+            for kind in ("local", "vehicle", "rsu")
+        },
+        "latency_mean": totals["latency_mean"],
+        "used_bytes": totals["used_bytes"],
+        **{f"{link}_bytes": size for link, size in links.items()},
+        **{f"{link}_share": size / on_links if on_links else 0.0 for link, size in links.items()},
+        "vehicle_encounter_rate": totals["vehicles_met"] / vehicles / hours,
+        "rsu_encounter_rate": totals["rsus_met"] / rsus / hours,
+    }
+
+
+SYSTEM = System(Path(__file__).with_name("maps.toml"), MapsSettings, prepare, tied_to_trace=["area"])

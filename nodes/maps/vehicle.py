@@ -1,0 +1,102 @@
+"""A vehicle: it takes what RSUs push, and pulls the maps that it needs (Wang 2020, section 6.3.2)."""
+
+import asyncio
+import math
+from bisect import bisect_right
+from dataclasses import dataclass
+from itertools import accumulate
+
+from ..caching import Search, Source
+from ..caching.notices import follow
+from ..message import Message
+from .keeper import Keeper, KeeperSetup
+from .messages import Ask, Map, Notice, Update
+
+
+@dataclass
+class VehicleSetup(KeeperSetup):
+    rsus: frozenset[str]
+    patience: float
+    requests: list[tuple[float, float]]
+    """The time of each, and the number from 0 to 1 that picks its map."""
+
+
+class Vehicle(Keeper):
+    settings: VehicleSetup
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._announced: dict[int, None] = {}
+        """The maps to choose from. They come from the server alone, so that no policy changes the choice."""
+        self._uses: dict[int, list[float]] = {}
+        self._heard = 0
+        self._up_to_date = asyncio.Event()
+        self._listening: asyncio.Task[None] | None = None
+
+    async def run(self) -> None:
+        started = self.now
+        for time, pick in self.settings.requests:
+            if time >= started:
+                await asyncio.sleep(time - self.now)
+                self.spawn(self._request(pick))
+
+    async def on_enter(self) -> None:
+        self._listening = asyncio.current_task()
+        async for news in follow(self, self.settings.server, self._heard):
+            self._heard = news.heard
+            for notice in news.notices:
+                self._announced[self.learn(notice).id] = None
+            self._up_to_date.set()
+
+    async def on_leave(self) -> None:
+        self._up_to_date.clear()
+        if self._listening:
+            self._listening.cancel()
+
+    async def on_link_up(self, peer: str) -> None:
+        self.count("rsus_met" if peer in self.settings.rsus else "vehicles_met")
+
+    async def on_message(self, sender: str, message: Message) -> None:
+        assert isinstance(message, Map | Update)
+        notice = self.learn(message.notice)
+        if isinstance(message, Map) and notice.reaches(self.look().place):
+            self.keep(notice)
+
+    def learn(self, notice: Notice) -> Notice:
+        """Also own up to each use of a map that, as it now turns out, had expired by then."""
+        notice = super().learn(notice)
+        uses = self._uses.get(notice.id)
+        while uses and uses[-1] >= notice.expiry:
+            uses.pop()
+            self.count("expired_served")
+        return notice
+
+    async def _request(self, pick: float) -> None:
+        await self._up_to_date.wait()
+        self.count("requests")
+        outlook = self.look()
+        self._announced = {id: None for id in self._announced if self.known[id].expiry > outlook.now}
+        notices = [self.known[id] for id in self._announced]
+        demand = list(accumulate(map(outlook.demand, notices)))
+        if not demand or not demand[-1]:
+            return self.count("requests_without_map")
+        notice = notices[bisect_right(demand, pick * demand[-1])]
+        wait = self.settings.patience * math.dist(outlook.place, notice.origin)  # eq. 6-2
+        deadline = min(outlook.now + wait, notice.expiry)
+        server = self.settings.server
+        search = await Search(
+            self, notice.id, Ask(notice), deadline=deadline, server=server, cache=self.cache
+        ).run()
+        notice = self.learn(search.found.notice if search.found else notice)
+        if search.source is None or notice.expiry <= self.now:
+            return self.count("requests_lapsed")
+        self._uses.setdefault(notice.id, []).append(self.now)
+        self.count("used_bytes", notice.size)
+        self.count(f"bytes_from_{self._kind(search)}", notice.size)
+        self.observe("latency", self.now - outlook.now)
+        self.keep(notice)
+
+    def _kind(self, search: Search) -> str:
+        if search.source is Source.NEARBY:
+            return "rsu" if search.peer in self.settings.rsus else "vehicle"
+        return str(search.source)

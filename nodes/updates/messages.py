@@ -1,0 +1,45 @@
+"""What the nodes say besides searches and tables."""
+
+import msgspec
+
+from ..caching.notices import News
+from ..message import Message
+from ..payload import Payload
+from .packages import Holding, Package
+
+
+class Release(msgspec.Struct, frozen=True):
+    package: Package
+    deadline: float
+    """The tolerable access delay, from when a vehicle hears of the release."""
+    hash: Payload
+    """Stands for `published_hash`, so that a run without bytes need not compute it."""
+
+
+class Releases(News):
+    releases: list[Release]
+
+
+class Offer(Message):
+    """A vehicle's segments. The CECS replies with `Held`."""
+
+    holdings: tuple[Holding, ...]
+
+
+class Held(Message):
+    """What the CECS has, and of which offered packages it knows a newer version."""
+
+    holdings: tuple[Holding, ...]
+    outdated: list[int]
+
+
+class Upload(Message):
+    """Goes before the segments that a vehicle pushes to a CECS."""
+
+    package: Package
+
+
+class Enquiry(Message):
+    """The segments that a vehicle is looking for, for a CECS that counts demand."""
+
+    holdings: tuple[Holding, ...]

@@ -1,0 +1,41 @@
+"""The keys of `updates`. Their defaults are in updates.toml."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from ..caching.catalogue import CacheSize, CatalogueSettings
+from ..caching.demand import RequestCount
+from ..caching.siting import Sites
+from ..units import Bytes, Code, Duration, Settings, Speed
+
+
+class CecsSettings(Sites):
+    """The connectionless edge cache servers."""
+
+    cache: CacheSize
+    """Of each: a size, or a number of packages. The thesis's α is its share of the catalogue."""
+
+
+class UpdatesSettings(Settings):
+    policy: Code
+    """`cmt`, `naive`, `round-robin`, `prefilled`, or `file.py:Class`."""
+    catalogue: CatalogueSettings
+    """The packages. Their popularity matters only with `requests`."""
+    segment: Annotated[Bytes, Field(gt=0)]
+    """The unit of transfer and of caching."""
+    cache: CacheSize
+    """Of each vehicle: a size, or a number of packages. The thesis's β is its share of the catalogue."""
+    deadline: Duration
+    """How long a vehicle looks nearby before it uses cellular: the tolerable access delay."""
+    requests: RequestCount | None = None
+    """How many releases vehicles ask for in all, drawn by popularity. By default each asks for every one."""
+    release_interval: Annotated[Duration, Field(gt=0)] | None = None
+    """The time from one version of a package to the next. Packages take turns. By default there is one."""
+    upload_limit: Annotated[int, Field(ge=0, strict=True)] | None = None
+    """The most segments that a vehicle offers in one contact with a CECS. By default all that it has."""
+    speed: Speed | None = None
+    """Times `deadline`, the radius of eq. 7-1. By default the vehicles' mean speed."""
+    cecs: CecsSettings
+    rsu: Sites = Sites()
+    """RSUs with backhaul, which hold every package."""
