@@ -1,5 +1,6 @@
 """The entry point: gathers the commands, and turns errors into one line and an exit status."""
 
+import gc
 import logging
 import signal
 import sys
@@ -7,7 +8,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from . import plan, reproduce, run, trace
+from . import init, plan, reproduce, run, tap, trace
 
 app = typer.Typer(
     name="roadcache",
@@ -19,6 +20,8 @@ app = typer.Typer(
 app.command()(run.run)
 app.command()(plan.plan)
 app.command()(reproduce.reproduce)
+app.command()(init.init)
+app.command()(tap.tap)
 app.add_typer(trace.app, name="trace")
 
 
@@ -61,6 +64,7 @@ def _leave(status: int, message: object) -> NoReturn:
 def main() -> None:
     logging.getLogger().addHandler(_Stderr())
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    gc.set_threshold(50_000)  # a run makes many short-lived objects, and hardly any cycles
     try:
         app(prog_name="roadcache")
     except Exception as error:

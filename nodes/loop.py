@@ -83,7 +83,7 @@ class NodeLoop(asyncio.AbstractEventLoop):
         self.ready: deque[Callback] = deque()
         self.closed = False
         self._fail = fail
-        self._tasks: dict[asyncio.Task[Any], None] = {}  # asyncio itself holds tasks only weakly
+        self._tasks: dict[object, asyncio.Task[Any]] = {}  # asyncio itself holds tasks only weakly
         self._raised: list[asyncio.Task[Any]] = []
         self._instant = self._callbacks = 0
 
@@ -106,10 +106,25 @@ class NodeLoop(asyncio.AbstractEventLoop):
                 )
         self._callbacks = count
 
+    def handle(self, handler: Coroutine[Any, Any, Any]) -> None:
+        """`supervise` without the cost of a callback, for a task that nobody can cancel before it starts."""
+        self._tasks[handler] = asyncio.Task(self._handle(handler), loop=self)
+
+    async def _handle(self, handler: Coroutine[Any, Any, Any]) -> None:
+        try:
+            await handler
+        except (asyncio.CancelledError, KeyboardInterrupt, GeneratorExit):
+            raise
+        except BaseException as error:
+            if not self.closed:
+                self._fail(self.node, error)
+        finally:
+            del self._tasks[handler]
+
     def supervise(self, coroutine: Coroutine[Any, Any, Any]) -> asyncio.Task[Any]:
         """Start a task whose exception ends the run."""
         task = asyncio.Task(coroutine, loop=self)
-        self._tasks[task] = None
+        self._tasks[task] = task
         task.add_done_callback(self._supervised_done)
         return task
 
@@ -121,7 +136,7 @@ class NodeLoop(asyncio.AbstractEventLoop):
     def create_task(self, coro: Any, **options: Any) -> asyncio.Task[Any]:  # pyright: ignore[reportIncompatibleMethodOverride]
         options = {name: value for name, value in options.items() if value is not None}
         task: asyncio.Task[Any] = asyncio.Task(coro, loop=self, **options)
-        self._tasks[task] = None
+        self._tasks[task] = task
         task.add_done_callback(self._task_done)
         return task
 
@@ -141,7 +156,7 @@ class NodeLoop(asyncio.AbstractEventLoop):
         for _ in range(100):  # a task may catch its cancellation and wait again
             if not self._tasks:
                 break
-            for task in list(self._tasks):
+            for task in list(self._tasks.values()):
                 task.cancel()
             self.drain()
 

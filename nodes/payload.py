@@ -3,6 +3,7 @@
 import hashlib
 import operator
 from collections.abc import Iterable
+from typing import cast
 
 from ..broker.frames import Blob
 
@@ -17,11 +18,16 @@ class Payload:
     __slots__ = ("data", "id", "size")
 
     def __init__(self, data: bytes | None = None, *, size: int | None = None, id: str = "") -> None:
-        if data is None and size is None:
-            raise ValueError("a Payload needs bytes or a size")
-        self.size: int = len(data or b"") if size is None else whole_bytes(size)
-        if data is not None and len(data) != self.size:
+        if data is None:
+            if size is None:
+                raise ValueError("a Payload needs bytes or a size")
+            self.size = size if type(size) is int and size >= 0 else whole_bytes(size)
+        elif not isinstance(cast(object, data), bytes | bytearray):
+            raise TypeError(f"a Payload takes bytes, or a size by keyword: Payload(size={data!r:.20})")
+        elif size not in (None, len(data)):
             raise ValueError(f"a Payload of {len(data)} bytes cannot have size {size}")
+        else:
+            self.size = len(data)
         self.data = data
         """None where only the size was carried."""
         self.id = id

@@ -100,9 +100,9 @@ class Port:
     def start(self) -> None:
         node = self.node
         node.__init__()
-        self.loop.supervise(node.run())
+        self.loop.handle(node.run())
         if self.track and (overrides(type(node), "on_enter") or overrides(type(node), "on_leave")):
-            self.loop.supervise(self._follow(self.track))
+            self.loop.handle(self._follow(self.track))
 
     async def _follow(self, track: Track) -> None:
         for start, end in track.spans():
@@ -112,7 +112,7 @@ class Port:
                     # Rounded into the span, so that the handler finds the node at a position.
                     self.loop.call_at(_inside(time, start, end), _resolve, due)
                     await due
-                    self.loop.supervise(handler())
+                    self.loop.handle(handler())
 
     def _finish(self, _: frames.Finish) -> None:
         self.loop.raise_unseen()
@@ -121,27 +121,30 @@ class Port:
     def _up(self, event: frames.Up) -> None:
         self.links[event.peer] = None
         if self._hears_up:
-            self.loop.supervise(self.node.on_link_up(event.peer))
+            self.loop.handle(self.node.on_link_up(event.peer))
 
     def _down(self, event: frames.Down) -> None:
         del self.links[event.peer]
         if self._hears_down:
-            self.loop.supervise(self.node.on_link_down(event.peer))
+            self.loop.handle(self.node.on_link_down(event.peer))
 
     def _deliver(self, event: Deliver) -> None:
         node, mode, sender = self.node, event.mode, event.sender
-        message = self.codec.decode(event.type, event.body, event.scope, event.blobs, type(node))
+        try:
+            message = self.codec.decode(event.type, event.body, event.scope, event.blobs, type(node))
+        except TypeError as error:
+            raise TypeError(f"{error} (the sender is {sender})") from None
         if mode <= Mode.SEND:
-            self.loop.supervise(node.on_message(sender, message))
+            self.loop.handle(node.on_message(sender, message))
         elif mode is Mode.REPLY:
             _resolve(self._answers.pop(event.id, None), message)
         elif mode is Mode.REQUEST:
-            self.loop.supervise(self._reply(event, message))
+            self.loop.handle(self._reply(event, message))
         elif mode is Mode.FETCH:
-            self.loop.supervise(self._serve(message, Transfer(self, sender, sender, event.id, sending=True)))
+            self.loop.handle(self._serve(message, Transfer(self, sender, sender, event.id, sending=True)))
         else:
             transfer = Transfer(self, sender, sender, event.id, sending=False)
-            self.loop.supervise(node.on_push(sender, message, transfer))
+            self.loop.handle(node.on_push(sender, message, transfer))
 
     async def _reply(self, request: Deliver, message: Message) -> None:
         reply = self.codec.encode(await self.node.on_request(request.sender, message))

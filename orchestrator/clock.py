@@ -58,7 +58,11 @@ class Clock:
         agenda, hosts = self._gate.agenda, list(self.hosts.values())
         latency = agenda.latency
         while True:
-            start = agenda.advance(min([min(host.timer, host.wake) for host in hosts]), end)
+            start = NEVER
+            for host in hosts:
+                if host.timer < start or host.wake < start:
+                    start = min(host.timer, host.wake)
+            start = agenda.advance(start, end)
             if start >= end:
                 break
             self.now = max(self.now, start)
@@ -66,8 +70,10 @@ class Clock:
             busy = [host for host in hosts if host.timer < until or host.wake < until]
             if len(busy) == 1 and not busy[0].referee:
                 # Alone, a host may run on until the gate or another host could have something for it.
-                others = min([host.timer for host in hosts if host is not busy[0]], default=NEVER)
-                until = min(agenda.next(), others + latency, end)
+                until = min(agenda.next(), end)
+                for host in hosts:
+                    if host is not busy[0] and host.timer + latency < until:
+                        until = host.timer + latency
             self._round(busy, start, until)
             report()
         self.now = max(self.now, end)
@@ -90,7 +96,7 @@ class Clock:
         for host in hosts:
             done = cast(Done, answers[host.name])
             if host.referee:
-                host.referee.check_done(done, start, until)
+                host.referee.check_done(done, start, frames[host.name])
             host.timer = NEVER if done.next is None else done.next
             self._gate.submit(done.calls)
             self._records += done.records
