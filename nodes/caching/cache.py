@@ -1,6 +1,6 @@
 """The cache that every system uses."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from ...broker.frames import Key
 from ..node import Node
@@ -16,8 +16,6 @@ class Cache:
         self.capacity = capacity
         self.replacement = replacement or Replacement()
         self.used = 0
-        self.value = 0.0
-        """The sum of the entries' values."""
         self._node = node
         self._entries: dict[Entry, None] = {}
         self._index: dict[Key, Entry] = {}
@@ -35,6 +33,10 @@ class Cache:
 
     def __contains__(self, key: Key) -> bool:
         return key in self._index
+
+    def count(self, keys: Iterable[Key]) -> int:
+        """How many of the keys it answers to."""
+        return sum(map(self._index.__contains__, keys))
 
     def peek(self, key: Key) -> Entry | None:
         """Look without counting it as a use."""
@@ -77,6 +79,12 @@ class Cache:
         self._announce((), leaving)
         return leaving
 
+    def revalue(self, value: Callable[[Entry], float]) -> None:
+        """Give each entry a new `value`."""
+        for entry in self._entries:
+            entry.value = value(entry)
+        self.replacement.revalued()
+
     def _holding(self, keys: Iterable[Key]) -> list[Entry]:
         index = self._index
         return list({index[key]: None for key in keys if key in index})
@@ -106,7 +114,6 @@ class Cache:
         for key in keys:
             self._index[key] = entry
         self.used += entry.size
-        self.value += entry.value
         self.replacement.added(entry)
         return leaving
 
@@ -115,7 +122,6 @@ class Cache:
         for key in (entry.key, *entry.aliases):
             self._index.pop(key, None)
         self.used -= entry.size
-        self.value -= entry.value
         self.replacement.removed(entry)
 
     def _announce(self, came: Sequence[Entry], left: Sequence[Entry]) -> None:

@@ -18,7 +18,7 @@ class Entry:
     size: int = 1
     """In the unit of the cache's capacity: bytes, or 1 where that counts items."""
     value: float = 0.0
-    """What `ByValue` goes by. To change it, put the entry again."""
+    """What `ByValue` goes by. To change it, use `Cache.revalue`."""
     data: Any = None
     aliases: Sequence[Key] = ()
     """Further keys that it answers to, such as a video's lower qualities."""
@@ -29,6 +29,9 @@ class Replacement:
 
     def offered(self) -> None:
         """A `put` or a `fill` begins."""
+
+    def revalued(self) -> None:
+        """The entries' values have changed."""
 
     def added(self, entry: Entry) -> None:
         pass
@@ -117,7 +120,10 @@ class ByValue(_Ranking):
         self._stale = False
 
     def offered(self) -> None:
-        self._stale = self._value is not None
+        self._stale |= self._value is not None
+
+    def revalued(self) -> None:
+        self._stale = True
 
     def added(self, entry: Entry) -> None:
         self._rank(entry, 0 if self._stale else self._worth(entry))

@@ -3,13 +3,14 @@
 import asyncio
 from collections.abc import Callable, Iterable
 from enum import StrEnum
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 from ...broker.frames import Key
 from ..message import Message
 from ..node import LinkLost, Node
 from ..transfer import Transfer
 from .cache import Cache
+from .replacement import Entry
 from .serving import Content, Missing, Want
 
 _SHUN = 30.0
@@ -24,15 +25,20 @@ class Source(StrEnum):
     SERVER = "server"
 
 
+class Lookup(Protocol):
+    """A cache, or several."""
+
+    def get(self, key: Key) -> Entry | None: ...
+
+
 class _Search:
     """The order in which to look. A subclass says what is still wanted, and how to take it from a peer."""
 
-    def __init__(self, node: Node, deadline: float, server: str | None, cache: Cache | None) -> None:
+    def __init__(self, node: Node, deadline: float, server: str | None) -> None:
         self.deadline = deadline
         self.cancelled = False
         self._node = node
         self._server = server
-        self._cache = cache
         self._idle: asyncio.Task[Any] | None = None
         """The task, while it waits with nothing on its way."""
 
@@ -43,7 +49,7 @@ class _Search:
     def _keys(self) -> list[Key]:
         raise NotImplementedError
 
-    def _take_local(self, cache: Cache) -> None:
+    def _take_local(self) -> None:
         raise NotImplementedError
 
     async def _take(self, source: Source, peer: str, keys: list[Key] | None) -> bool:
@@ -59,8 +65,7 @@ class _Search:
 
     async def run(self, *, nearby: bool = True) -> Self:
         """Search until complete, cancelled, or refused by the server. Neighbours get at least one look."""
-        if self._cache is not None:
-            self._take_local(self._cache)
+        self._take_local()
         node, pause = self._node, 1.0
         shunned: dict[str, float] = {}
         try:
@@ -109,9 +114,10 @@ class Search(_Search):
         *,
         deadline: float,
         server: str | None,
-        cache: Cache | None = None,
+        cache: Lookup | None = None,
     ) -> None:
-        super().__init__(node, deadline, server, cache)
+        super().__init__(node, deadline, server)
+        self._cache = cache
         self._key = key
         self._ask = ask
 
@@ -122,8 +128,8 @@ class Search(_Search):
     def _keys(self) -> list[Key]:
         return [self._key]
 
-    def _take_local(self, cache: Cache) -> None:
-        if entry := cache.get(self._key):
+    def _take_local(self) -> None:
+        if self._cache is not None and (entry := self._cache.get(self._key)):
             self.source, self.found = Source.LOCAL, entry.data
 
     async def _take(self, source: Source, peer: str, keys: list[Key] | None) -> bool:
@@ -168,7 +174,8 @@ class PieceSearch(_Search):
         overrun: bool = False,
         on_delivery: Callable[[Delivery], object] | None = None,
     ) -> None:
-        super().__init__(node, deadline, server, cache)
+        super().__init__(node, deadline, server)
+        self._cache = cache
         self.content = content
         self.missing = list(range(content.pieces) if pieces is None else pieces)
         """In the order in which they are asked for."""
@@ -196,8 +203,8 @@ class PieceSearch(_Search):
     def _keys(self) -> list[Key]:
         return list(self.content.by_key(self.missing))
 
-    def _take_local(self, cache: Cache) -> None:
-        if held := self.content.held(self.missing, cache):
+    def _take_local(self) -> None:
+        if self._cache is not None and (held := self.content.held(self.missing, self._cache)):
             self._note(Source.LOCAL, self._node.id, held, [self._node.now] * len(held), [])
 
     async def _take(self, source: Source, peer: str, keys: list[Key] | None) -> bool:
