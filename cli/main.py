@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from . import init, plan, reproduce, run, tap, trace
+from . import fleet, host, init, keys, plan, report, reproduce, run, sweep, tap, trace
 
 app = typer.Typer(
     name="roadcache",
@@ -19,9 +19,14 @@ app = typer.Typer(
 )
 app.command()(run.run)
 app.command()(plan.plan)
+app.command()(report.report)
+app.command()(sweep.sweep)
 app.command()(reproduce.reproduce)
 app.command()(init.init)
 app.command()(tap.tap)
+app.command()(keys.keys)
+app.command()(host.host)
+app.add_typer(fleet.app, name="fleet")
 app.add_typer(trace.app, name="trace")
 
 

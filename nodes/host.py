@@ -70,7 +70,7 @@ class Host:
         self._seats: dict[str, _Seat] = {}
         self._latency = 0
         self._failure: Failure | None = None
-        self._watch = Watch()
+        self._watch = Watch(self.fail)
         mark_node_logs()
 
     def answer(self, frame: Setup | Step) -> Ready | Done:

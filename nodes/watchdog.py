@@ -6,10 +6,15 @@ import sys
 import threading
 import time
 import traceback
+from collections.abc import Callable
 from pathlib import Path
 from types import FrameType
 
-_TICK_SECONDS = 0.5
+from .loop import NodeLoop
+
+_TICK_SECONDS = 0.25
+_DEAF_TICKS = 4
+"""How often a node is broken into in vain, before it counts as stuck."""
 
 
 class Blocked(BaseException):
@@ -19,11 +24,15 @@ class Blocked(BaseException):
 class Watch:
     """A host's side: it sets `thread` while it runs nodes, and counts `turns`."""
 
-    def __init__(self) -> None:
+    def __init__(self, fail: Callable[[str, BaseException], None]) -> None:
+        """`fail` is told first, since the node may swallow the exception that breaks into it."""
         self.thread: int | None = None
         self.turns = 0
         self.verdict = ""
         """Set by the watchdog: what the node did, and where."""
+        self.stuck = ""
+        """The same with the node and the time, once breaking in has not helped."""
+        self._fail = fail
         self._limit = 0.0
         self._seen = self._ticks = 0
 
@@ -49,19 +58,33 @@ class Watch:
         self._seen = self.turns
         if thread is None or self._ticks * _TICK_SECONDS < self._limit:
             return
-        stack = traceback.extract_stack(sys._current_frames()[thread])  # pyright: ignore[reportPrivateUsage]
-        if any(Path(frame.filename).name == "bdb.py" or "pydevd" in frame.filename for frame in stack):
-            return  # stopped in a debugger
-        ours = [index for index, frame in enumerate(stack) if frame.name in ("drain", "_take")]
-        self.verdict = self.verdict or (
-            "".join(traceback.format_list(stack[ours[-1] + 1 if ours else 0 :]))
-            + f"It blocked its host for {self._limit:g} s of wall time (limits.block). "
-            "Wait with `await asyncio.sleep()`, not with time.sleep() or a loop."
-        )
+        top = sys._current_frames().get(thread)  # pyright: ignore[reportPrivateUsage]
+        stack = list(traceback.walk_stack(top)) if top else []
+        if any(_is_debugger(frame) for frame, _ in stack):
+            self._ticks = 0
+            return
+        loop, depth = _node_on(stack)
+        if loop is None:
+            return
+        if not self.verdict:
+            self.verdict = (
+                "".join(traceback.StackSummary.extract(reversed(stack[:depth])).format())
+                + f"It blocked its host for {self._limit:g} s of wall time (limits.block). "
+                "Wait with `await asyncio.sleep()`, not with time.sleep() or a loop."
+            )
+            self._fail(loop.node, Blocked())
+        if (self._ticks - _DEAF_TICKS) * _TICK_SECONDS >= self._limit:
+            self.stuck = f"{loop.node} failed at {loop.time():g} s:\n{self.verdict}"
         if thread == threading.main_thread().ident and signal.getsignal(signal.SIGURG) is _interrupt:
             signal.pthread_kill(thread, signal.SIGURG)  # this also breaks into a system call
         else:
             ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(Blocked))
+
+
+def stuck(thread: threading.Thread) -> str:
+    """Why whoever waits for a run in that thread should give it up. Empty if there is no reason to."""
+    with _lock:
+        return next((watch.stuck for watch in _watches if watch.thread == thread.ident), "")
 
 
 _watches: set[Watch] = set()
@@ -69,8 +92,26 @@ _lock = threading.Lock()
 _dog: threading.Thread | None = None
 
 
+def _is_debugger(frame: FrameType) -> bool:
+    """`python -m pdb` has bdb's `run` on the stack throughout, so only its stops count."""
+    code = frame.f_code
+    return code.co_name in ("interaction", "do_wait_suspend") and (
+        Path(code.co_filename).name in ("pdb.py", "debugger.py") or "pydevd" in code.co_filename
+    )
+
+
+def _node_on(stack: list[tuple[FrameType, int]]) -> tuple[NodeLoop | None, int]:
+    """The loop of the node that is running, and how many of the innermost frames are the node's."""
+    for depth, (frame, _) in enumerate(stack):
+        if Path(frame.f_code.co_filename).parent == Path(__file__).parent:
+            owner = frame.f_locals.get("self")  # a loop that drains, or a port that calls the node
+            if isinstance(loop := getattr(owner, "loop", owner), NodeLoop):
+                return loop, depth
+    return None, 0
+
+
 def _interrupt(_: int, __: FrameType | None) -> None:
-    if any(watch.verdict and watch.thread for watch in list(_watches)):
+    if any(watch.verdict and watch.thread == threading.get_ident() for watch in list(_watches)):
         raise Blocked
 
 

@@ -4,6 +4,7 @@ from .errors import RunFailed, ScenarioError
 from .loading import load_scenario
 from .message_log import LogEntry
 from .result import Result
+from .road import Road
 from .running import run, run_async
 from .scenario import Scenario
 from .stage import plan
@@ -11,6 +12,7 @@ from .stage import plan
 __all__ = [
     "LogEntry",
     "Result",
+    "Road",
     "RunFailed",
     "Scenario",
     "ScenarioError",

@@ -26,14 +26,17 @@ class Pacer:
         began, now = time.monotonic(), start
         while now < end:
             due = began + (min(now + _SLICE_SECONDS * self._pace * SECOND, end) - start) / SECOND / self._pace
-            self._note(time.monotonic() - due)
             sleep(max(0.0, due - time.monotonic()))
             # Catch up in strides, so that a lag is noticed while it lasts.
             allowed = min(time.monotonic(), due + _TOLERANCE_SECONDS / 5) - began
             now = min(end, max(now + 1, start + round(allowed * self._pace * SECOND)))
             yield now
+            self._note(time.monotonic() - began - (now - start) / SECOND / self._pace)
 
     def _note(self, lag: float) -> None:
         if self.worst_lag <= _TOLERANCE_SECONDS < lag:
-            log.warning(f"this machine cannot keep a pace of {self._pace:g}: the run is {lag:.1f} s behind")
+            log.warning(
+                f"this machine cannot keep a pace of {self._pace:g}: the run is {lag:.1f} s behind the wall "
+                "clock. Lower --pace, or emulate less"
+            )
         self.worst_lag = max(self.worst_lag, lag)
