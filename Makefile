@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test install base-image
+.PHONY: demo test install docs base-image
 
 demo: install
 	$(BIN)/roadcache run city --hosts each
@@ -18,6 +18,9 @@ install: .venv/installed
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@
+
+docs: install
+	$(BIN)/roadcache keys > docs/keys.md
 
 base-image:
 	sh compose/base-image.sh

@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from ..traces import TraceError
 from ..traces.text import read_text
 from .errors import ScenarioError, first_problem
-from .scenario import FORMAT, PartSettings, Scenario
+from .scenario import FORMAT, WHOLE_RUN, PartSettings, Scenario
 from .systems import find_system, scenario_model, system_names
 from .tables import Table, assign, leaves, merged, parse_assignment, remove
 
@@ -131,8 +131,7 @@ def _with_parts(table: Table) -> Table:
     parts: Table = {}
     for name, own in table["systems"].items():
         system = find_system(name)
-        whole_run = Scenario.model_fields.keys() - PartSettings.model_fields.keys()
-        defaults = _without_trace(_file(system.scenario).table, [*system.tied_to_trace, *whole_run])
+        defaults = _without_trace(_file(system.scenario).table, [*system.tied_to_trace, *WHOLE_RUN])
         parts[name] = merged(merged(defaults, shared), cast(Table, own)) if isinstance(own, dict) else own
     return {**table, "systems": parts}
 

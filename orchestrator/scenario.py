@@ -69,6 +69,16 @@ class LinkSettings(Settings):
     """The pairs of groups that this kind of link joins, in place of the system's."""
 
 
+class CellularSettings(LinkSettings):
+    rate: Rate = 20e6
+    """Of each direction of each link."""
+
+
+class FibreSettings(LinkSettings):
+    rate: Rate = 1e9
+    """Of each direction of each link."""
+
+
 class RadioSettings(LinkSettings):
     rate: Rate = 6e6
     """Of each direction of each link."""
@@ -99,6 +109,8 @@ class GroupSettings(Settings):
     """Where `command` runs. By default the scenario file's folder."""
     external: bool | Literal["real-time"] = False
     """In place of `node`: true for programs that join by themselves, "real-time" for plain MQTT clients."""
+    image: Annotated[str, Field(min_length=1)] | None = None
+    """In a fleet of containers: the image that runs this group's nodes, in place of roadcache's own."""
     mobility: Literal["trace"] | None = None
     """One node for each track of the trace."""
     tracks: tuple[str | int, ...] | None = None
@@ -192,6 +204,8 @@ class LimitSettings(Settings):
     """The largest frame that a node in another language may send."""
     silence: Span = 120.0
     """How long a host may take to join the run or to answer."""
+    restarts: Annotated[int, Field(ge=0, strict=True)] = 3
+    """How often one host may die and be started again. With 0, its inputs are not kept on disk."""
 
 
 class PartSettings(Settings):
@@ -202,8 +216,8 @@ class PartSettings(Settings):
     area: tuple[float, float, float, float] | None = None
     """Where a system puts users and fixed nodes: two opposite corners. By default the trace's busy part."""
     radio: RadioSettings = RadioSettings()
-    cellular: LinkSettings = LinkSettings(rate=20e6)
-    fibre: LinkSettings = LinkSettings(rate=1e9)
+    cellular: CellularSettings = CellularSettings()
+    fibre: FibreSettings = FibreSettings()
     mesh: LinkSettings = LinkSettings()
 
 
@@ -229,3 +243,7 @@ class Scenario(PartSettings):
     def resolved(self) -> dict[str, Any]:
         """Every key with its value, as JSON types. `load_scenario` takes it back."""
         return self.model_dump(mode="json", exclude_none=True, by_alias=True)
+
+
+WHOLE_RUN = Scenario.model_fields.keys() - PartSettings.model_fields.keys()
+"""The keys that systems side by side cannot each have for themselves."""

@@ -44,4 +44,4 @@ def scenario_model(system: str | None, side_by_side: tuple[str, ...] = ()) -> ty
 
 def _with_keys(base: type[Any], system: str | None, **fields: Any) -> Any:
     own = find_system(system).settings if system else None
-    return create_model(base.__name__, __base__=(own, base) if own else base, **fields)
+    return create_model(f"{base.__name__}_{system}", __base__=(own, base) if own else base, **fields)

@@ -110,3 +110,7 @@ def test_node_code_is_read_again_after_an_edit(file):
     roles = file.with_name("roles.py")
     roles.write_text(roles.read_text().replace("[0]", "[1]"))
     assert run(file, transport="direct").table("start")["x"].to_list() == [5, 0, 0, 0]
+
+
+def test_one_key_of_a_link_leaves_its_other_defaults_alone(file):
+    assert load_scenario(file, ["cellular.latency=1s"]).cellular.rate == load_scenario(file).cellular.rate
