@@ -174,6 +174,8 @@ class Totals:
     delivered: Mapping[tuple[str, str, str, str], int]
     """Bytes, by kind of link, sender's group, receiver's group and message type. The type of a
     transfer's pieces is "pieces", and that of discoveries "discovery"."""
+    links: Mapping[tuple[str, str], int] = field(default_factory=dict[tuple[str, str], int])
+    """How many radio links came up, by the two groups' names in alphabetical order."""
 
     def __getitem__(self, name: str) -> float:
         return self.measured.get(name, 0.0)

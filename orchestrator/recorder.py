@@ -68,6 +68,7 @@ class Recorder:
             hashed.update(_without_header(entries))
         self.tally.add_records(records)
         self.tally.add_traffic(rows)
+        self.tally.add_links(links)
         if self._log:
             self._log.settled(rows)
             self._log.write(before - self._latency)

@@ -22,12 +22,13 @@ class _Sums:
         self.observed: defaultdict[str, list[float]] = defaultdict(lambda: [0.0, 0.0])
         """How many, and their sum."""
         self.delivered: defaultdict[tuple[str, str, str, str], int] = defaultdict(int)
+        self.links: defaultdict[tuple[str, str], int] = defaultdict(int)
 
     def totals(self, duration: float, more: Mapping[str, float]) -> Totals:
         measured = dict(self.measured)
         for name, (count, total) in self.observed.items():
             measured |= {f"{name}_count": count, f"{name}_sum": total, f"{name}_mean": total / count}
-        return Totals(duration, measured | dict(more), self.delivered)
+        return Totals(duration, measured | dict(more), self.delivered, self.links)
 
 
 class _Account:
@@ -112,6 +113,13 @@ class Tally:
             account.slices[time * SLICES // end].delivered[key] += size
             if time >= account.warmup:
                 account.whole.delivered[key] += size
+
+    def add_links(self, links: Iterable[tuple[str, str, int, int]]) -> None:
+        for a, b, up, _ in links:
+            account, (first, second) = self._account_of[a], sorted((self._group_of[a], self._group_of[b]))
+            account.slices[up * SLICES // self._end].links[first, second] += 1
+            if up >= account.warmup:
+                account.whole.links[first, second] += 1
 
     def metrics(self) -> dict[str, float]:
         return _joined(

@@ -115,8 +115,8 @@ def _metrics(vehicles: int, rsus: int, totals: Totals) -> dict[str, float]:
         "used_bytes": totals["used_bytes"],
         **{f"{link}_bytes": size for link, size in links.items()},
         **{f"{link}_share": size / on_links if on_links else 0.0 for link, size in links.items()},
-        "vehicle_encounter_rate": totals["vehicles_met"] / vehicles / hours,
-        "rsu_encounter_rate": totals["rsus_met"] / rsus / hours,
+        "vehicle_encounter_rate": 2 * totals.links.get(("vehicle", "vehicle"), 0) / vehicles / hours,
+        "rsu_encounter_rate": totals.links.get(("rsu", "vehicle"), 0) / rsus / hours,
     }
 
 

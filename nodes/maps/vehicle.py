@@ -53,9 +53,6 @@ class Vehicle(Keeper):
         if self._listening:
             self._listening.cancel()
 
-    async def on_link_up(self, peer: str) -> None:
-        self.count("rsus_met" if peer in self.settings.rsus else "vehicles_met")
-
     async def on_message(self, sender: str, message: Message) -> None:
         assert isinstance(message, Map | Update)
         notice = self.learn(message.notice)
@@ -82,7 +79,7 @@ class Vehicle(Keeper):
             return self.count("requests_without_map")
         notice = notices[bisect_right(demand, pick * demand[-1])]
         wait = self.settings.patience * math.dist(outlook.place, notice.origin)  # eq. 6-2
-        deadline = min(outlook.now + wait, notice.expiry)
+        deadline = outlook.now + min(wait, (notice.expiry - outlook.now) / 2)
         server = self.settings.server
         search = await Search(
             self, notice.id, Ask(notice), deadline=deadline, server=server, cache=self.cache
