@@ -9,7 +9,8 @@ from typing import Annotated, Literal
 import typer
 
 from . import options
-from .display import print_summary, progress_bar
+from .display import print_summary, progress_bar, progress_lines
+from .report import report_on
 
 
 def run(
@@ -23,6 +24,11 @@ def run(
     broker: Annotated[
         str | None, typer.Option(metavar="URL", help="mqtt://[user:password@]host[:port] [default: embedded]")
     ] = None,
+    password_file: options.PasswordFile = None,
+    ca_file: options.CaFile = None,
+    remote: Annotated[
+        bool, typer.Option("--remote", help="Start no hosts: wait for `roadcache host` to join as each.")
+    ] = False,
     pace: options.Pace = None,
     out: options.RunFolder = None,
     overwrite: options.Overwrite = False,
@@ -31,7 +37,11 @@ def run(
         str | None,
         typer.Option(metavar="NAME", help="The run's name in topics, for external nodes to find it."),
     ] = None,
+    report: Annotated[bool, typer.Option(help="Write report.html into the run folder.")] = True,
     log_level: options.LogLevel = "warning",
+    log_progress: Annotated[
+        bool, typer.Option("--log-progress", help="Print progress as a line each second, not as a bar.")
+    ] = False,
     as_json: options.Json = False,
 ) -> None:
     """Run a scenario, and save the results in a run folder.
@@ -48,13 +58,17 @@ def run(
     checked = orchestrator.load_scenario(scenario, assignments or ())
     folder = out or options.new_folder("runs", scenario)
     try:
-        with progress_bar(scenario) as progress, redirect_stdout(sys.stderr):  # nodes may print
+        shown = progress_lines() if log_progress else progress_bar(scenario)
+        with shown as progress, redirect_stdout(sys.stderr):  # nodes may print
             result = orchestrator.run(
                 checked,
                 seed=seed,
                 transport=transport,
                 hosts=options.parse_hosts(hosts),
                 broker=broker,
+                password_file=password_file,
+                ca_file=ca_file,
+                remote=remote,
                 pace=pace,
                 out=folder,
                 overwrite=overwrite,
@@ -67,8 +81,13 @@ def run(
         if isinstance(error, KeyboardInterrupt):
             print(f"Interrupted. {kept}", file=sys.stderr)
             raise typer.Exit(130) from None
+        if report and kept:
+            report_on(folder)
         raise orchestrator.RunFailed(f"{error}\n{kept}".rstrip()) from None
+    page = report_on(folder) if report else None
     if as_json:
         print(json.dumps(result.summary, indent=2))
     else:
         print_summary(result.summary, folder)
+        if page:
+            print(f"report: {page}")

@@ -14,7 +14,7 @@ import msgspec
 from ..orchestrator import Scenario, ScenarioError
 from ..orchestrator.casting import cores
 from ..orchestrator.provenance import input_files, sha256_of
-from .fingerprint import Fingerprints
+from .fingerprint import Fingerprints, environment
 from .jobs import Job, Kind, Outcome
 from .pool import perform_here
 
@@ -32,6 +32,7 @@ class Jobs:
 
     def __init__(self) -> None:
         self._fingerprints = Fingerprints()
+        self._environment = environment()
         self._hashes: dict[Path, str] = {}
 
     def of(self, scenario: Scenario, kind: Kind = "run") -> Job:
@@ -39,7 +40,7 @@ class Jobs:
         self._hashes |= {file: sha256_of(file) for file in files if file not in self._hashes}
         inputs = {str(file): self._hashes[file] for file in files}
         code = self._fingerprints.of(table)
-        text = json.dumps([_FORMAT, kind, table, code])
+        text = json.dumps([_FORMAT, kind, table, code, self._environment])
         for path in sorted(inputs, key=len, reverse=True):
             # A reader may take a track's id from its file's name.
             text = text.replace(json.dumps(path)[:-1], f'"{inputs[path]}/{Path(path).name}')

@@ -7,11 +7,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
 
-from ..nodes.units import Settings
 from ..orchestrator import ScenarioError
-from ..orchestrator.errors import explain
-from ..traces import TraceError
-from ..traces.text import read_text
+from ..orchestrator.errors import bad_input, explain
+from ..orchestrator.notation import Settings, read_text
 from .grid import Axis, Grid, dotted
 
 BUNDLED = Path(__file__).parent / "experiments"
@@ -126,9 +124,8 @@ class Publication(Level):
 
 def read_publication(file: Path) -> Publication:
     try:
-        return Publication.model_validate(tomllib.loads(read_text(file)))
-    except TraceError as error:
-        raise ScenarioError(str(error)) from None
+        with bad_input():
+            return Publication.model_validate(tomllib.loads(read_text(file)))
     except tomllib.TOMLDecodeError as error:
         raise ScenarioError(f"{file}: not valid TOML: {error}") from None
     except ValidationError as error:

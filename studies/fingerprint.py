@@ -16,12 +16,16 @@ _OURS = Path(orchestrator.__file__).resolve().parents[1]
 _CLASS = re.compile(r"(.+\.py|[A-Za-z_][\w.]*):[A-Za-z_][\w.]*")
 
 
+def environment() -> dict[str, str]:
+    """The versions that a result depends on."""
+    return versions() | {name: version(name) for name in ("scipy", "pyproj", "polars")}
+
+
 class Fingerprints:
     """Reads each file once. Imports are followed within roadcache, and within the user's own folder."""
 
     def __init__(self) -> None:
         self._systems = {entry.name: entry.module for entry in entry_points(group="roadcache.systems")}
-        self._versions = [*versions().values(), *map(version, ("scipy", "pyproj", "polars"))]
         self._read: dict[Path, tuple[str, list[Path]]] = {}
         self._hashes: dict[tuple[str, ...], str] = {}
 
@@ -29,8 +33,8 @@ class Fingerprints:
         systems = [name for name in (scenario.get("system"), *scenario.get("systems", ())) if name]
         sources = (*(self._systems[name] for name in systems), *_class_sources(scenario))
         if sources not in self._hashes:
-            texts = [self._read[file][0] for file in self._reached([__package__ + ".jobs", *sources])]
-            self._hashes[sources] = hashlib.sha256(repr([self._versions, sorted(texts)]).encode()).hexdigest()
+            texts = [self._read[file][0] for file in self._reached([f"{__package__}.jobs", *sources])]
+            self._hashes[sources] = hashlib.sha256("".join(sorted(texts)).encode()).hexdigest()
         return self._hashes[sources]
 
     def own_files(self, scenario: Table) -> list[Path]:

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any, Self, cast
 
-from ..nodes.units import DISTANCE, DURATION, FREQUENCY, RATE, SIZE, SPEED
 from ..orchestrator import Scenario, ScenarioError, load_scenario
 from ..orchestrator.loading import Source
+from ..orchestrator.notation import DIMENSIONS
 
 _MOST_RUNS = 1_000_000
 
@@ -41,7 +41,7 @@ class Axis:
     @property
     def numbers(self) -> list[float] | None:
         """In base units, if all the values are quantities of one kind."""
-        for dimension in (SIZE, DURATION, DISTANCE, RATE, SPEED, FREQUENCY):
+        for dimension in DIMENSIONS:
             with suppress(ValueError):
                 return [
                     float(value) if type(value) in (int, float) else dimension.parse(value)
@@ -58,9 +58,20 @@ def dotted(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Nested tables as dotted keys, so that each key changes only itself."""
     flat: dict[str, Any] = {}
     for key, value in table.items():
-        nested = isinstance(value, dict) and value
+        nested = isinstance(value, dict) and value != {}
         flat |= dotted(cast(dict[str, Any], value), f"{prefix}{key}.") if nested else {prefix + key: value}
     return flat
+
+
+def settings_of(scenario: Mapping[str, Any]) -> dict[str, str]:
+    """A resolved scenario as text, under the keys by which `--set` reaches each value."""
+    lists = {key: scenario.get(key, ()) for key in ("group", "contact", "fault")}
+    tables = {key: value for key, value in scenario.items() if key not in lists} | {
+        f"{key}.{entry.get('name', index)}": {name: one for name, one in entry.items() if name != "name"}
+        for key, entries in lists.items()
+        for index, entry in enumerate(entries)
+    }
+    return {key: label(value) for key, value in dotted(tables).items()}
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ class Estimate(NamedTuple):
     mean: float
     margin: float
     """Half the interval's width. NaN for fewer than two samples."""
-    count: int
+    seeds: int
 
     @property
     def low(self) -> float:

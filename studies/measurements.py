@@ -112,4 +112,4 @@ def _value(outcome: Outcome, metric: str) -> float:
 
 
 def _interval(found: Estimate, name: str) -> Row:
-    return {name: found.mean, "low": found.low, "high": found.high, "seeds": found.count}
+    return {name: found.mean, "low": found.low, "high": found.high, "seeds": found.seeds}

@@ -18,7 +18,9 @@ from pathlib import Path
 from .jobs import Job, Outcome
 
 
-class _Worker:
+class Worker:
+    """A process that performs jobs. `shared` is the folder for contacts."""
+
     def __init__(self, shared: Path) -> None:
         reading, writing = os.pipe()
         self._process = subprocess.Popen(
@@ -61,11 +63,11 @@ class _Worker:
 def perform_here(jobs: Sequence[Job], workers: int, shared: Path) -> Generator[tuple[Job, Outcome]]:
     """Each job with its outcome, as they finish."""
     waiting = deque(jobs)
-    alive: list[_Worker] = []
+    alive: list[Worker] = []
 
-    def start(worker: _Worker | None) -> None:
+    def start(worker: Worker | None) -> None:
         if worker is None:
-            alive.append(worker := _Worker(shared))
+            alive.append(worker := Worker(shared))
         job = waiting.popleft()
         worker.give(job)
         busy.register(worker.answers, selectors.EVENT_READ, (worker, job))

@@ -95,7 +95,7 @@ def carry_out(
     jobs = [job for trial in trials for job in trial.all_jobs().values()]
     outcomes, _ = perform_all(jobs, folder, workers=workers, scheduler=scheduler, progress=progress)
     for trial in trials:
-        found = {
+        found: dict[Kind, Measurements] = {
             kind: Measurements(trial.grid, own, outcomes) for kind, own in trial.jobs.items() if trial.grid
         }
         claims = trial.experiment.claim or [Claim(published="", impossible=trial.experiment.impossible)]

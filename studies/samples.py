@@ -39,7 +39,7 @@ class Samples:
         return whole.index(name) if name in whole else ending[0]
 
     def at(self, place: int, index: int) -> "Samples":
-        return Samples(self._without(place), self.values.take(index, place))
+        return Samples(self._without(place), np.moveaxis(self.values, place, 0)[index])
 
     def narrowed(self, place: int, indices: Sequence[int]) -> "Samples":
         axis = self.axes[place]

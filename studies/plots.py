@@ -1,0 +1,78 @@
+"""Charts as SVG files, each panel as wide as a column of a paper."""
+
+# Matplotlib's keyword arguments have no types.
+# pyright: reportUnknownMemberType=false
+
+import math
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from .charts import COLOURS, Chart
+
+_STYLE: Any = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "svg.fonttype": "none",  # text stays text, for an editor and for a search
+    "svg.hashsalt": "roadcache",  # the same data give the same file
+    "text.parse_math": False,
+}
+# A print in grey still tells the series apart.
+_MARKERS = "os^DvP<X>"
+_HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "----")
+
+
+def write_plot(file: Path, charts: Sequence[Chart], legend: str) -> None:
+    columns = len(charts) if len(charts) <= 3 else math.ceil(math.sqrt(len(charts)))
+    rows = math.ceil(len(charts) / columns)
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # the viewer's fonts draw the text, not ours
+        figure = Figure((3.5 * columns, 2.4 * rows + 0.3), layout="constrained")
+        handles: list[Any] = []
+        for index, chart in enumerate(charts):
+            panel = figure.add_subplot(rows, columns, index + 1, sharey=figure.axes[0] if index else None)
+            handles = _draw(panel, chart)
+        names = [series.name for series in charts[0].series]
+        if any(names):
+            across = max(1, min(len(names), 52 * columns // (max(map(len, names)) + 8)))
+            figure.legend(
+                handles, names, title=legend, loc="outside upper center", ncols=across, frameon=False
+            )
+        figure.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
+
+
+def _draw(panel: Axes, chart: Chart) -> list[Any]:
+    handles: list[Any] = []
+    width = 0.8 / len(chart.series)
+    for index, series in enumerate(chart.series):
+        colour = COLOURS[series.colour % len(COLOURS)]
+        shared: dict[str, Any] = {"yerr": np.nan_to_num(series.margin or 0), "color": colour, "capsize": 2}
+        if chart.style == "bars":
+            x = np.array(series.x) - 0.4 + width * (index + 0.5)
+            hatch = _HATCHES[index % len(_HATCHES)]
+            shared |= {"hatch": hatch, "edgecolor": "white", "error_kw": {"linewidth": 0.8}}
+            handles.append(panel.bar(x, series.y, width, **shared))
+        else:
+            marker = _MARKERS[index % len(_MARKERS)]
+            handles.append(panel.errorbar(series.x, series.y, marker=marker, ms=3.5, lw=1, **shared))
+    if chart.log_x:
+        panel.set_xscale("log")
+        panel.minorticks_off()
+    ticks = chart.ticks or ()
+    slanted = max(map(len, ticks)) * len(ticks) > 44
+    panel.set_xticks(chart.series[0].x, ticks, rotation=30 * slanted, ha="right" if slanted else "center")
+    if chart.y_unit == "bytes":
+        panel.yaxis.set_major_formatter(EngFormatter("B"))
+    panel.set(title=chart.title, xlabel=chart.x_label, ylabel=chart.y_label)
+    panel.grid(axis="y", color="#dddddd", linewidth=0.5)
+    return handles

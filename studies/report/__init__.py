@@ -1,0 +1,1 @@
+"""Pages that work offline: of a run, of several runs, and of a sweep."""

@@ -1,0 +1,110 @@
+"""What a page is made of, and how it becomes one HTML file."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, cast
+
+import jinja2
+
+from ...orchestrator import ScenarioError
+from ..charts import COLOURS, Chart
+
+_HERE = Path(__file__).parent
+_MARK = b'<meta name="generator" content="roadcache">'
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    bar: float | None = None
+    """From 0 to 1."""
+    strong: bool = False
+    metric: str | None = None
+    """With `value`, for programs that read the page."""
+    value: float | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    head: Sequence[str]
+    rows: Sequence[Sequence[str | Cell]]
+    labels: int = 1
+    """How many of the first columns hold words. The rest hold figures."""
+    folded: bool = False
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    text: str = ""
+    charts: Sequence[Chart] = ()
+    tables: Sequence[Table] = ()
+    links: Mapping[str, str] = field(default_factory=dict[str, str])
+    """Files beside the page, by their captions."""
+
+
+@dataclass(frozen=True)
+class Page:
+    kind: str
+    title: str
+    lead: str
+    sections: Sequence[Section]
+    alerts: Sequence[tuple[str, str]] = ()
+    """A heading, and details to show as they are."""
+    cards: Sequence[Cell] = ()
+    replay: Mapping[str, Any] | None = None
+    """Follows the cards."""
+
+    def write(self, file: Path) -> Path:
+        sections = [section for section in self.sections if section.charts or section.tables or section.text]
+        charts = [chart for section in sections for chart in section.charts]
+        data = {"colours": COLOURS, "charts": _plain(charts), "replay": self.replay}
+        environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+        html = environment.from_string(_asset("page.html")).render(
+            page=self,
+            sections=sections,
+            colours=COLOURS,
+            # With no "<" in it, no name can end the script element or open a comment.
+            data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
+            style=_asset("page.css"),
+            scripts=[_asset("replay.js")] * bool(self.replay)
+            + ([_plotly(), _asset("charts.js")] if charts else []),
+        )
+        try:
+            file.write_text(html, encoding="utf-8", errors="replace")
+        except OSError as error:
+            raise ScenarioError(f"cannot write {file}: {error.strerror}") from None
+        return file
+
+
+def is_report(file: Path) -> bool:
+    if not file.is_file():
+        return False
+    with file.open("rb") as opened:
+        return _MARK in opened.read(1000)
+
+
+def _asset(name: str) -> str:
+    return (_HERE / name).read_text(encoding="utf-8")
+
+
+def _plotly() -> str:
+    """Read from the package's folder, since importing it takes longer than all the rest of a report."""
+    spec = find_spec("plotly")
+    assert spec and spec.origin
+    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, float):
+        return float(f"{value:.7g}") if math.isfinite(value) else None
+    if isinstance(value, list | tuple):
+        return [_plain(inner) for inner in cast(Sequence[object], value)]
+    if hasattr(value, "__dataclass_fields__"):
+        return {key: _plain(inner) for key, inner in vars(value).items()}
+    return value
