@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .options import Json
-from .trace_options import Assignments, Force, Seed, TracePath, format_time, open_path
+from .options import Json, Overwrite
+from .trace_options import Assignments, Seed, TracePath, format_time, open_path
 
 if TYPE_CHECKING:
     from ..traces import ContactStatistics, Trace, Track
@@ -29,7 +29,7 @@ def contacts(
     out: Annotated[
         Path | None, typer.Option(help="Write the contacts: .csv, or .one for the ONE's connection events.")
     ] = None,
-    force: Force = False,
+    overwrite: Overwrite = False,
     assignments: Assignments = None,
     seed: Seed = 0,
     as_json: Json = False,
@@ -63,7 +63,7 @@ def contacts(
         notes.append("No contact was found. `roadcache trace info` shows where and when the nodes are.")
     if out:
         a_names, b_names = ([track.id for track in group] for group in (trace.tracks, places or trace.tracks))
-        notes += write_contacts(found, a_names, b_names, out, overwrite=force)
+        notes += write_contacts(found, a_names, b_names, out, overwrite=overwrite)
     statistics = contact_statistics(found, trace.tracks, places, 0, trace.duration)
     for note in notes:
         typer.echo(note, err=True)

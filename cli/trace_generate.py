@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from .options import Json
-from .trace_options import Assignments, Force, format_time
+from .options import Json, Overwrite
+from .trace_options import Assignments, Step, format_time, parse_step
 
 
 def generate(
@@ -32,7 +32,8 @@ def generate(
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same trace.")] = 0,
     format: Annotated[str | None, typer.Option(help="In place of the suffix, as in `trace convert`.")] = None,
-    force: Force = False,
+    step: Step = None,
+    overwrite: Overwrite = False,
     assignments: Assignments = None,
     as_json: Json = False,
 ) -> None:
@@ -54,9 +55,9 @@ def generate(
         ids = [track.id for track in trace.tracks]
         seed = seed if settings.seed is None else settings.seed
         drawn = trace.poisson.contacts(trace.tracks, None, 0, trace.duration, seed)
-        notes = [*trace.notes, *write_contacts(drawn, ids, ids, out, format, overwrite=force)]
+        notes = [*trace.notes, *write_contacts(drawn, ids, ids, out, format, overwrite=overwrite)]
     else:
-        notes = [*trace.notes, *write_trace(trace, out, format, overwrite=force)]
+        notes = [*trace.notes, *write_trace(trace, out, format, overwrite=overwrite, step=parse_step(step))]
     if as_json:
         summary = {"out": str(out), "nodes": len(trace.tracks), "duration": trace.duration, "notes": notes}
         typer.echo(json.dumps(summary, indent=2))

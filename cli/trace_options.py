@@ -15,8 +15,19 @@ Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="A trace key of a scenario, such as trace.start=10min."),
 ]
+Step = Annotated[str | None, typer.Option(help="The time between samples of the ONE's movement, such as 5s.")]
 Seed = Annotated[int, typer.Option(min=0, help="For the draw of trace.vehicles.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace the output file if it exists.")]
+
+
+def parse_step(text: str | None) -> float | None:
+    from ..nodes.units import DURATION
+    from ..traces import TraceError
+
+    try:
+        return None if text is None else DURATION.parse(text)
+    except ValueError as error:
+        raise TraceError(f"--step: {error}") from None
 
 
 def open_path(path: Path, assignments: list[str] | None, seed: int) -> "Trace":

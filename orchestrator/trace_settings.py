@@ -23,10 +23,11 @@ from ..nodes.units import DURATION, SPEED, Dimension, Distance, Duration, File, 
 from ..traces.errors import TraceError
 from ..traces.generators import MODELS, generate, keys_of
 from ..traces.generators.movement import Spread, bounds
-from ..traces.readers import FORMATS, ReadOptions, read_trace
+from ..traces.readers import FORMATS, ReadOptions
 from ..traces.selection import area_in_metres, select
 from ..traces.trace import Trace
 from .errors import explain
+from .memo import read_trace
 from .tables import parse_assignment
 
 __all__ = ["TraceSettings", "open_trace", "trace_settings_from"]
@@ -75,6 +76,8 @@ def _start(value: object) -> float | datetime:
 
 
 def _both_ways(value: object) -> object:
+    if isinstance(value, str | float):
+        raise ValueError("give a whole number, or two as a list")
     return (value, value) if isinstance(value, int) else value
 
 
@@ -211,7 +214,7 @@ def open_trace(settings: TraceSettings, seed: int, duration: float | None = None
     given = {key: value for key, value in settings if value is not None}
     if settings.path:
         trace = read_trace(settings.path, ReadOptions(**{k: v for k, v in given.items() if k in _READ_KEYS}))
-        start, used = _offset(settings, trace), {}
+        start, length, used = _offset(settings, trace), settings.duration, {}
     else:
         model, start = str(settings.model), cast(float, settings.start)
         used = {key: given[key] for key in keys_of(model) if key in given}
@@ -220,7 +223,7 @@ def open_trace(settings: TraceSettings, seed: int, duration: float | None = None
     return select(
         trace,
         start=start,
-        duration=settings.duration if settings.path else None,
+        duration=length if settings.path or start else None,
         area=area_in_metres(trace, settings.area) if settings.area and "area" not in used else None,
         vehicles=settings.vehicles if settings.path else None,
         seed=seed,

@@ -59,7 +59,7 @@ def changes_of(contacts: Contacts, end: float) -> Iterator[Changes]:
 
 
 def in_time_order(found: Contacts) -> Contacts:
-    order = np.lexsort((_pairs(found), found.up))
+    order = _sorted_by(found.up, _pairs(found))
     return Contacts(found.a[order], found.b[order], found.up[order], found.down[order])
 
 
@@ -77,11 +77,20 @@ def _pairs(found: Contacts) -> Ints:
     return found.a << 32 | found.b
 
 
+def _sorted_by(first: Floats | Ints, second: Floats | Ints) -> Ints:
+    """`np.lexsort` for rows that all differ, from numpy's much faster unstable sorts."""
+    by_second = np.argsort(second)
+    order = np.argsort(first[by_second])
+    values = first[by_second[order]]
+    rank = np.cumsum(np.diff(values, prepend=values[:1]) != 0)
+    return by_second[np.sort(rank << 32 | order) & 0xFFFFFFFF]
+
+
 def _joined(parts: Sequence[Contacts]) -> Contacts:
     """Make one contact of the pieces of a pair that follow each other without a break."""
     found = concatenated(parts)
     pair = _pairs(found)
-    order = np.lexsort((found.up, pair))
+    order = _sorted_by(pair, found.up)
     pair, up, down = pair[order], found.up[order], found.down[order]
     first = np.ones(len(pair), np.bool_)
     first[1:] = (pair[1:] != pair[:-1]) | (up[1:] > down[:-1])
@@ -130,7 +139,8 @@ def _windows(
             if border < stop:
                 # Legs carried over are paid for in every window, so new ones must not be few beside them.
                 carried = int(np.count_nonzero(current.t0 <= start))
-                step = max(int(step * min(4, _WORK_PER_WINDOW / (work + 1))), carried, 1)
+                budget = max(_WORK_PER_WINDOW, 60 * carried)
+                step = max(int(step * min(4, budget / (work + 1))), carried, 1)
             start = border
 
 
@@ -159,6 +169,8 @@ def _pieces(
         return ((times - start) / thickness).astype(np.int64)
 
     leg, layer = expand(layer_at(t0), layer_at(t1) - layer_at(t0) + 1)
+    order = np.argsort(layer, kind="stable")  # a layer's legs together stay in the processor's cache
+    leg, layer = leg[order], layer[order]
     cut, t0, t1 = legs.take(leg), t0[leg], t1[leg]
     xa, ya = cut.at(np.maximum(t0, start + layer * thickness))
     xb, yb = cut.at(np.minimum(t1, start + (layer + 1) * thickness))
@@ -172,7 +184,7 @@ def _pieces(
         work += len(i)
         together = np.flatnonzero((t0[i] < t1[j]) & (t0[j] < t1[i]))
         i, j = i[together], j[together]
-        i, j = np.minimum(i, j), np.maximum(i, j)  # legs are in the order of their tracks
+        i, j = np.minimum(i, j), np.maximum(i, j)  # a layer's legs are in the order of their tracks
         met, up, down = _in_range(cut.take(i), cut.take(j), reach)
         i, j, up, down = i[met], j[met], np.maximum(up, start), np.minimum(down, end)
         # Two legs may meet in several layers: the one in which the span begins reports it.

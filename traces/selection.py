@@ -30,7 +30,7 @@ def select(
     For one seed, a smaller draw is part of every larger one.
     """
     if start or duration is not None:
-        trace = _during(trace, start, math.inf if duration is None else start + duration)
+        trace = _during(trace, start, math.inf if duration is None else duration)
     if area is not None:
         if not trace.has_positions:
             raise TraceError("this trace has contacts but no positions: remove trace.area")
@@ -44,16 +44,15 @@ def select(
     return trace
 
 
-def cut(track: Track, start: float, end: float) -> Track | None:
-    """The track between two times, with its clock set to zero at `start`. None if it is never present."""
+def cut(track: Track, start: float, duration: float) -> Track | None:
+    """The track in a period, with its clock set to zero at `start`. None if it is never present."""
     times = track.times - start
-    end -= start
     first = max(int(times.searchsorted(0, "right")) - 1, 0)
-    legs = np.flatnonzero(track.present[first : int(times.searchsorted(end))]) + first
+    legs = np.flatnonzero(track.present[first : int(times.searchsorted(duration))]) + first
     if not len(legs):
         return None
     fixes = slice(legs[0], legs[-1] + 2)
-    kept = np.clip(times[fixes], 0, end)
+    kept = np.clip(times[fixes], 0, duration)
     x, y = np.interp(kept, times[fixes], track.x[fixes]), np.interp(kept, times[fixes], track.y[fixes])
     return Track(track.id, kept, x, y, track.present[legs[0] : legs[-1] + 1])
 
@@ -82,11 +81,14 @@ def busy_area(tracks: Sequence[Track], start: float, end: float) -> Area:
         low, high = points.min(axis=0), points.max(axis=0)
         wide = high - low > 1
         across = ((points - low)[:, wide] / (high - low)[wide]).T
-        inward = np.concatenate((across, 1 - across))  # from each side, as a share of the way to the other
-        density = [min(float(np.mean(side < depth)) / depth for depth in depths) for side in inward]
+        inward: list[Floats] = [*across, *(1 - across)]  # from each side, as a share of the way across
+        density = [
+            min(int(np.count_nonzero(side < depth)) / len(points) / depth for depth in depths)
+            for side in inward
+        ]
         if min(density, default=1) >= 0.5:
             return float(low[0]), float(low[1]), float(high[0]), float(high[1])
-        points = points[inward[np.argmin(density)] > 0.05]
+        points = points[inward[density.index(min(density))] > 0.05]
 
 
 def _traffic_sample(tracks: Sequence[Track], start: float, end: float) -> Floats:
@@ -103,26 +105,27 @@ def _traffic_sample(tracks: Sequence[Track], start: float, end: float) -> Floats
     return np.column_stack(legs.take(leg).at(until[leg] - (total[leg] - marks)))
 
 
-def _during(trace: Trace, start: float, end: float) -> Trace:
+def _during(trace: Trace, start: float, duration: float) -> Trace:
     if not 0 <= start < trace.duration:
         raise TraceError(
-            f"trace.start is {start:g} s after the trace's first fix, and the trace lasts "
+            f"trace.start is {start:,.0f} s after the trace's first fix, and the trace lasts "
             f'{trace.duration:g} s: give a time within it, as an offset such as "10min" or as a date'
         )
-    end = min(end, trace.duration)
-    tracks = [cut(track, start, end) for track in trace.tracks]
+    if start + duration > trace.duration:
+        duration = trace.duration - start
+    tracks = [cut(track, start, duration) for track in trace.tracks]
     kept = [i for i, track in enumerate(tracks) if track]
     if not kept:
         raise TraceError(
-            f"no node is present from {start:g} s to {end:g} s: change trace.start or trace.duration"
+            f"no node is present from {start:g} s to {start + duration:g} s: change trace.start or trace.duration"
         )
     plan = trace.plan
     if plan is not None:
-        plan = replace(plan, up=np.maximum(plan.up, start) - start, down=np.minimum(plan.down, end) - start)
+        plan = replace(plan, up=np.maximum(plan.up - start, 0), down=np.minimum(plan.down - start, duration))
     return replace(
         trace,
         tracks=tuple(track for track in tracks if track),
-        duration=end - start,
+        duration=duration,
         origin=trace.origin + start,
         plan=_plan_among(plan, kept, len(tracks)),
     )

@@ -76,10 +76,10 @@ def test_generated_poisson_contacts_have_their_rate_and_are_near_to_poisson(tmp_
         trace("contacts", out, "--at", "0,0")
 
 
-def test_generate_replaces_a_file_only_when_forced(cars):
-    with pytest.raises(TraceError, match="--force"):
+def test_generate_replaces_a_file_only_when_asked(cars):
+    with pytest.raises(TraceError, match="exists"):
         trace("generate", "grid", cars)
-    assert json.loads(trace("generate", "grid", cars, "--force", "--json"))["nodes"] == 20
+    assert json.loads(trace("generate", "grid", cars, "--overwrite", "--json"))["nodes"] == 20
 
 
 def test_the_help_names_every_model():

@@ -83,6 +83,7 @@ def test_a_generator_covers_the_scenario_from_the_start_on():
     whole, late = opened(model="waypoint", scenario=900), opened(model="waypoint", start="5min", scenario=600)
     assert (whole.duration, late.duration) == (900, 600)
     np.testing.assert_allclose(positions(late.tracks[3], 50), positions(whole.tracks[3], 350))
+    assert opened(model="grid", start=0.7, scenario=0.1).duration == 0.1, "rounding must not leave it short"
     assert opened("trace.duration=1min", model="poisson", scenario=900).duration == 60
 
 

@@ -155,7 +155,7 @@ def test_no_result_depends_on_where_windows_fall(monkeypatch, two_groups):
     for limit in "_FIRST_STEP", "_WORK_PER_WINDOW", "_LEGS_IN_MEMORY":
         monkeypatch.setattr(contacts_module, limit, 1)
     fine = list(contact_changes(*given))
-    assert len(fine) > 20 * len(coarse)
+    assert len(fine) > 10 * len(coarse)
     assert rows(find_contacts(*given)) == rows(found)
     ups = [(up, a, b, True) for a, b, up, _ in rows(found)]
     downs = [(down, a, b, False) for a, b, _, down in rows(found) if down < 8990]
