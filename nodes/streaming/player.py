@@ -6,8 +6,8 @@ just in time. Either stream is one transfer for as long as nothing changes.
 """
 
 import asyncio
+import math
 from contextlib import suppress
-from itertools import takewhile
 
 import msgspec
 
@@ -60,8 +60,14 @@ class Player:
         self._keeps_pace = cellular.rate >= bitrate
         self._pause = 0.0
         """Above zero while the server cannot be reached."""
-        self._promised: set[int] = set()
-        """The pieces that a helper is sending."""
+        self._unclaimed = self._playout.missing.copy()
+        """A flag for each missing piece that no helper is sending."""
+        self._collecting_from = ""
+        block = video.block or video.pieces
+        self._blocks: dict[str, range] = {
+            video.key(first): range(video.pieces)[first : first + block]
+            for first in range(0, video.pieces, block)
+        }
         self._streamed = range(0)
         """The pieces that the server is sending."""
         self._open: dict[Transfer, bool] = {}
@@ -88,10 +94,13 @@ class Player:
     def _leaving(self) -> float:
         """When the viewer's last piece will have played, as far as is known."""
         playout = self._playout
-        for piece in takewhile(playout.watched.__gt__, playout.missing):
-            if self._one_by_one or not (piece in self._promised or piece in self._streamed):
-                return self._until
-        return min(playout.due(playout.watched), self._until)
+        if self._one_by_one:
+            awaited = playout.missing.find(True, 0, playout.watched)
+        else:
+            awaited = self._unclaimed.find(True, 0, playout.watched)
+            if awaited in self._streamed:
+                awaited = self._unclaimed.find(True, self._streamed.stop, playout.watched)
+        return self._until if awaited >= 0 else min(playout.due(playout.watched), self._until)
 
     @property
     def _one_by_one(self) -> bool:
@@ -105,35 +114,51 @@ class Player:
     # From helpers
 
     async def _collect(self) -> None:
-        while wanted := self._within_reach():
-            by_key = self._video.by_key(wanted)
-            holder = await self._node.discover(by_key)
-            if holder and (pieces := self._in_time([piece for key in holder.keys for piece in by_key[key]])):
+        while keys := self._wanted():
+            holder = await self._node.discover(keys)
+            if holder and (pieces := self._in_time(holder.keys)):
                 await self._take(holder.peer, pieces)
 
-    def _within_reach(self) -> list[int]:
-        arrival = self._node.now + self._first_piece()
-        return [piece for piece in self._playout.missing if self._pause or arrival <= self._last_call(piece)]
+    def _wanted(self) -> list[str]:
+        """The blocks with a missing piece that a helper could still deliver, the most urgent first."""
+        first, find = self._first_within_reach(), self._playout.missing.find
+        return [
+            key for key, block in self._blocks.items() if find(True, max(first, block.start), block.stop) >= 0
+        ]
+
+    def _first_within_reach(self) -> int:
+        lateness = self._node.now + self._first_piece() - self._last_call(0)
+        return 0 if self._pause else max(0, math.ceil(lateness / self._playout.slot))
 
     def _first_piece(self) -> float:
         """Seconds until a helper's first piece is there, or a transfer that was too slow has been stopped."""
         return self._radio.seconds(self._video.piece) + self._radio.shared * self._radio.latency
 
-    def _in_time(self, offered: list[int]) -> list[int]:
-        missing = [piece for piece in offered if piece in self._playout.missing]
-        if self._pause:
-            return missing[:1]
-        arrival, step = self._node.now + self._first_piece(), self._video.piece / self._radio.rate
+    def _in_time(self, keys: list[str]) -> list[int]:
+        """Those of the blocks' missing pieces that will each be there before its last call."""
+        first, missing, slot = self._first_within_reach(), self._playout.missing, self._playout.slot
+        offered = [piece for key in keys for piece in self._blocks[key] if missing[piece] and piece >= first]
+        if self._pause or not offered:
+            return offered[:1]
+        step = self._video.piece / self._radio.rate
+        spare = self._last_call(0) - self._node.now - self._first_piece()
+        if (
+            self._radio.shared
+        ):  # the transfer may be slow, and is then stopped for the sake of its first piece
+            return offered[: 1 + max(0, int((spare + offered[0] * slot) / step))]
+        if step <= slot:
+            return offered
         pieces: list[int] = []
-        for piece in missing:
-            if arrival <= self._last_call(pieces[0] if pieces and self._radio.shared else piece):
+        for piece in offered:
+            if not pieces or len(pieces) * step <= spare + piece * slot:
                 pieces.append(piece)
-                arrival += step
         return pieces
 
     async def _take(self, helper: str, pieces: list[int]) -> None:
         transfer = self._node.fetch(helper, Want.of(self._video, pieces))
-        self._promised = set(pieces)
+        self._collecting_from = helper
+        for piece in pieces:
+            self._unclaimed[piece] = False
         timer = None
         if self._radio.shared and not self._pause:
             stop = self._last_call(pieces[0]) - self._radio.latency
@@ -142,16 +167,16 @@ class Player:
         await self._receive(transfer, nearby=True)
         if timer:
             timer.cancel()
-        self._promised = set()
+        self._collecting_from = ""
 
     # From the server
 
     async def _stream(self) -> None:
         node, playout = self._node, self._playout
-        while playout.missing:
-            first = next(filter(self._unclaimed, playout.missing), None)
-            if first is None or self._last_call(first) > node.now + 1e-9:
-                await self._change(None if first is None else self._last_call(first))
+        while True in playout.missing:
+            first = self._unclaimed.find(True)
+            if first < 0 or self._last_call(first) > node.now + 1e-9:
+                await self._change(None if first < 0 else self._last_call(first))
                 continue
             playout.expect(first, node.now + self._lead - _MARGIN)
             count = 1 if self._one_by_one else self._run_length(range(first, self._video.pieces))
@@ -169,11 +194,10 @@ class Player:
             elif transfer.reason != "loss":
                 await self._do_without_server()
 
-    def _unclaimed(self, piece: int) -> bool:
-        return piece in self._playout.missing and piece not in self._promised
-
     def _run_length(self, pieces: range) -> int:
-        return sum(1 for _ in takewhile(self._unclaimed, pieces))
+        """How many of them are unclaimed, up to the first that is not."""
+        claimed = self._unclaimed.find(False, pieces.start, pieces.stop)
+        return len(pieces) if claimed < 0 else claimed - pieces.start
 
     async def _stop_when_overtaken(self, transfer: Transfer) -> None:
         """Stop the server just before the first piece that a helper has sent, or is sending."""
@@ -192,7 +216,7 @@ class Player:
         """Until the next try, a helper's piece is welcome however late it is."""
         began = not self._pause
         self._pause = min(2 * self._pause or 0.5, _LONGEST_PAUSE)
-        if began and self._collecting and not self._promised:
+        if began and self._collecting and not self._collecting_from:
             self._collecting.cancel()
             self._collecting = self._node.spawn(self._collect())
         await asyncio.sleep(self._pause)
@@ -205,6 +229,11 @@ class Player:
         await transfer
         del self._open[transfer]
         self._playout.add(transfer.numbers, transfer.times, nearby)
+        if nearby:
+            self._unclaimed = self._playout.missing.copy()
+        else:
+            for piece in transfer.numbers:
+                self._unclaimed[piece] = False
         self._changed()
 
     def _changed(self) -> None:

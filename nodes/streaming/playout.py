@@ -1,6 +1,8 @@
 """The playout buffer: which pieces are there, when each is due, and what a viewing came to."""
 
+import math
 from collections.abc import Iterable, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 from ..caching import Content
@@ -34,11 +36,12 @@ class Playout:
         self.watched = watched
         self.slot = slot
         """Seconds of video in a piece."""
-        self.missing = dict.fromkeys(range(video.pieces))
-        """In the order of playing."""
+        self.missing = bytearray([True]) * video.pieces
+        """A flag for each piece."""
         self._asked = asked
         self._start = self._origin = start
-        self._arrivals: dict[int, tuple[float, bool]] = {}
+        self._arrivals = [math.inf] * video.pieces
+        self._nearby = [False] * video.pieces
         self._twice = 0
 
     def due(self, piece: int) -> float:
@@ -50,33 +53,36 @@ class Playout:
         self._origin = max(self._origin, time - piece * self.slot)
 
     def add(self, pieces: Sequence[int], times: Iterable[float], nearby: bool) -> None:
+        missing, arrivals, slot = self.missing, self._arrivals, self.slot
         for piece, time in zip(pieces, times, strict=True):
-            if piece in self.missing:
-                del self.missing[piece]
-                self._arrivals[piece] = time, nearby
-                self.expect(piece, time)
-            else:
+            if not missing[piece]:
                 self._twice += self.video.size_of([piece])
-                # A transfer is reported when it ends, so the copy that is heard of later may be the earlier.
-                self._arrivals[piece] = min(self._arrivals[piece], (time, nearby))
+            elif time > self._origin + piece * slot:
+                self.expect(piece, time)
+            # A transfer is reported when it ends, so the copy that is heard of later may be the earlier.
+            if time < arrivals[piece]:
+                missing[piece], arrivals[piece], self._nearby[piece] = False, time, nearby
 
     def outcome(self, end: float) -> Outcome:
         """For a viewer who left at `end`. A piece counts as watched once it has begun to play."""
-        arrivals, size_of = self._arrivals, self.video.size_of
-        first = origin = max(self._start, arrivals[0][0] if 0 in arrivals else end)
+        size_of, slot = self.video.size_of, self.slot
+        first = origin = max(self._start, min(self._arrivals[0], end))
         played = 0
-        while played < self.watched and origin + played * self.slot < end:
-            arrival = arrivals[played][0] if played in arrivals else end
-            origin = max(origin, min(arrival, end) - played * self.slot)
-            if arrival >= end:
+        for arrival in self._arrivals[: self.watched]:
+            due = origin + played * slot
+            if due < min(arrival, end):
+                origin += min(arrival, end) - due
+            if due >= end or arrival >= end:
                 break
             played += 1
-        nearby = size_of([piece for piece in range(played) if arrivals[piece][1]])
+        nearby = size_of(list(compress(range(played), self._nearby)))
+        spare = [piece for piece in range(played, len(self.missing)) if not self.missing[piece]]
+        unplayed = size_of([piece for piece in spare if piece < self.watched])
         return Outcome(
             nearby=nearby,
             cellular=size_of(range(played)) - nearby,
-            wasted=self._twice + size_of([piece for piece in arrivals if piece >= self.watched]),
-            unplayed=size_of([piece for piece in arrivals if played <= piece < self.watched]),
+            wasted=self._twice + size_of(spare) - unplayed,
+            unplayed=unplayed,
             stall=origin - first,
             latency=first - self._asked if played else None,
             finished=played == self.watched,
