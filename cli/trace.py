@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from .options import Json
+from .options import Json, Overwrite
 from .trace_contacts import contacts
 from .trace_generate import generate
-from .trace_options import Assignments, Force, Seed, TracePath, format_time, open_path
+from .trace_options import Assignments, Seed, TracePath, format_time, open_path
 
 app = typer.Typer(help="Look into traces, convert them and generate them.", no_args_is_help=True)
 
@@ -49,7 +49,7 @@ def convert(
     step: Annotated[
         str | None, typer.Option(help="The time between samples of the ONE's movement, such as 5s.")
     ] = None,
-    force: Force = False,
+    overwrite: Overwrite = False,
     assignments: Assignments = None,
     seed: Seed = 0,
     as_json: Json = False,
@@ -70,7 +70,7 @@ def convert(
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--step") from None
     trace = open_path(path, assignments, seed)
-    notes = [*remarks(trace), *write_trace(trace, out, format, overwrite=force, step=seconds)]
+    notes = [*remarks(trace), *write_trace(trace, out, format, overwrite=overwrite, step=seconds)]
     if as_json:
         summary = {"out": str(out), "nodes": len(trace.tracks), "duration": trace.duration, "notes": notes}
         typer.echo(json.dumps(summary, indent=2))

@@ -65,14 +65,16 @@ class Cells:
     def without_totals(self) -> "Cells":
         label = self.frame[FIRST][-1] if len(self) and FIRST in self.frame.columns else None
         if re.fullmatch(r"(?i)\s*((grand )?totals?|sum|summe|gesamt):?\s*", str(label)):
-            return Cells(self.frame.head(-1), self.files, self.separator)
+            rest = self.frame.head(-1)
+            if not (rest[FIRST] == label).any():  # else it is somebody's name
+                return Cells(rest, self.files, self.separator)
         return self
 
     def numbers(self, names: Sequence[str], decimal: str | None, remedy: str) -> list[Floats]:
         """These columns, with NaN for whatever is no finite number. They share one decimal mark."""
         columns = [self.frame[name] for name in names]
         values = [_floats(column) for column in columns]
-        if decimal == "," or any(np.isnan(column).any() for column in values):
+        if decimal == "," or self.separator == ";" or any(np.isnan(column).any() for column in values):
             texts = {i: _tidy(column) for i, column in enumerate(columns) if column.dtype == pl.String}
             mark = decimal or self._decimal_mark(list(texts.values()), remedy)
             for i, text in texts.items():
@@ -91,6 +93,14 @@ class Cells:
                     f"{self.where(row)}: the comma in {quoted(column[row])} can mark decimals or thousands. "
                     + remedy
                 )
+        for column in columns:
+            # 1.075 beside 228, from a spreadsheet whose decimal mark is likely the comma
+            if self.separator == ";" and column.str.contains(r"^[1-9]\d{0,2}$").any():
+                for row in column.str.contains(r"^[-+]?\d{1,3}\.\d{3}$").arg_true()[:1]:
+                    raise TraceError(
+                        f"{self.where(row)}: the point in {quoted(column[row])} can mark decimals "
+                        f"or thousands. {remedy}"
+                    )
         return "."
 
 

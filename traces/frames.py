@@ -83,7 +83,7 @@ def _body(table: Table) -> bytes:
     """The lines from the first row on, with comments emptied and one byte between cells."""
     separator, first_line = table.layout.separator, table.layout.first_line
     parts = table.source.data.split(b"\n", first_line - 1)
-    body = parts[-1].rstrip() if len(parts) == first_line else b""
+    body = parts[-1].rstrip().removesuffix(b"\n```") if len(parts) == first_line else b""
     if separator == SPACES and _is_padded(body):
         body = body.replace(b"\t", b" ")
         while b"  " in body:

@@ -117,7 +117,7 @@ def _created(path: Path, overwrite: bool) -> Generator[IO[bytes]]:
         if path.exists() and not path.is_file():
             raise TraceError(f"{path}: this is not a file. Name a file to write.")
         if path.exists() and not overwrite:
-            raise TraceError(f"{path}: the file exists. Choose another name, or replace it with --force.")
+            raise TraceError(f"{path}: the file exists. Choose another name, or replace it with --overwrite.")
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with draft.open("wb") as file:

@@ -60,13 +60,15 @@ def test_keys_are_given_with_set(roadcache):
     assert (info["gaps"], info["extent"]["corners"]) == ({}, [0, 0, 50, 100])
 
 
-def test_convert_reports_losses_and_replaces_only_with_force(roadcache):
+def test_convert_reports_losses_and_replaces_only_on_request(roadcache):
     status, out, err = roadcache("convert cars.csv cars.ns2")
     assert status == 0 and "2 nodes" in out and "unreadable position" in err and "never absent" in err
     status, _, err = roadcache("convert cars.csv cars.ns2")
-    assert status == 2 and "--force" in err
+    assert status == 2 and "--overwrite" in err
     assert (
-        json.loads(roadcache("convert cars.csv cars.ns2 --force --json --set trace.vehicles=1")[1])["nodes"]
+        json.loads(roadcache("convert cars.csv cars.ns2 --overwrite --json --set trace.vehicles=1")[1])[
+            "nodes"
+        ]
         == 1
     )
     assert json.loads(roadcache("info cars.ns2 --json")[1])["nodes"] == 1

@@ -42,7 +42,10 @@ def read_tables(sources: Sequence[Source], options: ReadOptions, findings: Findi
             )
     if first.layout.header and options.time_unit is None:
         options = replace(options, time_unit=NAMED_UNITS.get(key(first.layout.header[first.columns["time"]])))
-    cells = Cells.read(tables, numeric=() if options.decimal == "," else sum(_PAIRS, ()))
+    plain = options.decimal != "," and first.layout.separator != ";"
+    whole = Cells.read(tables, numeric=sum(_PAIRS, ()) if plain else ())
+    cells = whole.without_totals()
+    findings.drop("row of totals", len(whole) - len(cells))
     files, frame = file_ids(sources), cells.frame
     nameless = [file for file, table in enumerate(tables) if "id" not in table.columns]
     if "id" not in options.columns and _id_numbers_the_rows(first, frame):
@@ -59,7 +62,7 @@ def read_tables(sources: Sequence[Source], options: ReadOptions, findings: Findi
         findings.notes.append(
             "No column names the vehicle, so all rows are one track. Else set trace.columns.id."
         )
-    return fixes_from(replace(cells, frame=frame), files, options, findings)
+    return replace(fixes_from(replace(cells, frame=frame), files, options, findings), read=len(whole))
 
 
 def file_ids(sources: Sequence[Source]) -> list[str]:
@@ -137,7 +140,7 @@ def _nodes(column: pl.Series, verbatim: bool) -> tuple[list[str], Ints]:
     """The different ids, and each row's index among them, or -1 for none."""
     column = column.cast(pl.String)
     spellings = column.drop_nulls().unique(maintain_order=True)
-    names = [unicodedata.normalize("NFC", spelling.strip()) for spelling in spellings]
+    names = [unicodedata.normalize("NFC", spelling.strip().replace("\xa0", " ")) for spelling in spellings]
     # Tools that hold ids as floats write 12 as 12.0.
     if not verbatim and all(re.fullmatch(r"(\d+(\.0)?)?", name) for name in names):
         names = [name.removesuffix(".0") for name in names]

@@ -48,6 +48,8 @@ SAVED = {
     "spaces and quotes": table("note, id, time, lat, lon", 'x, "{0}", "{t}", {2}, {3}'),
     "line break in a cell": table("note,id,time,lat,lon", '"a,\nb",{0},{t},{2},{3}'),
     "aligned": table("id   time  lat lon", "  {0}\t{t}   {2}  {3} ", "%Y-%m-%dT%H:%M:%SZ"),
+    "totals": CLEAN + "Total,2026-01-26 15:58:00,53.4,-2.9\n",
+    "code fence": f"```csv\n{CLEAN}```\n",
     "reversed": table(fixes=FIXES[::-1]),
     "repeated": table(fixes=FIXES + FIXES[2:5]),
     "minus sign": CLEAN.replace(",-", ",−"),
@@ -167,6 +169,12 @@ def test_a_time_that_a_clock_change_repeats_is_dropped(read):
 def test_a_header_may_name_the_unit_of_time(read):
     assert read("id,time (ms),x,y\n1,0,0,0\n1,1500,3,4\n").duration == 1.5
     assert read("id,time,x,y\n1,0,0,0\n1,1500,3,4\n", time_unit="ms").duration == 1.5
+
+
+def test_any_space_in_an_id_is_a_space(read):
+    assert [track.id for track in read("id,time,x,y\ncar a,0,0,0\ncar\u00a0a,5,0,0\ncar a,9,0,0").tracks] == [
+        "car a"
+    ]
 
 
 def test_metres_stay_metres(read):

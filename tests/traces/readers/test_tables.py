@@ -46,6 +46,7 @@ def test_an_optional_column_may_be_missing_empty_or_in_another_unit(catalogue, c
         ("id,size,views\na,1,1\nb,,1\n", "line 3: size"),
         ("id,views\na,1,075\n", "line 2: more cells"),
         ('id,views\na,"1,075"\n', "line 2: the comma"),
+        ("id;views\na;228\nb;1.075\n", "line 3: the point"),
         ("id,hits\na,1\n", 'no column for views. It has "id", "hits"'),
         ("id,views\n", "no rows"),
     ],
