@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from .options import Json, Overwrite
+from .options import Json
 from .trace_contacts import contacts
 from .trace_generate import generate
-from .trace_options import Assignments, Seed, TracePath, format_time, open_path
+from .trace_options import Assignments, Seed, TracePath, format_time, open_path, parse_step
 
 app = typer.Typer(help="Look into traces, convert them and generate them.", no_args_is_help=True)
 
@@ -49,7 +49,7 @@ def convert(
     step: Annotated[
         str | None, typer.Option(help="The time between samples of the ONE's movement, such as 5s.")
     ] = None,
-    overwrite: Overwrite = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace OUT if it exists.")] = False,
     assignments: Assignments = None,
     seed: Seed = 0,
     as_json: Json = False,
@@ -61,14 +61,10 @@ def convert(
       roadcache trace convert fcd.xml cars.ns2
       roadcache trace convert cabs/ hour.csv.gz --set trace.duration=1h
     """
-    from ..nodes.units import DURATION
     from ..traces.info import remarks
     from ..traces.writers import write_trace
 
-    try:
-        seconds = None if step is None else DURATION.parse(step)
-    except ValueError as error:
-        raise typer.BadParameter(str(error), param_hint="--step") from None
+    seconds = parse_step(step)
     trace = open_path(path, assignments, seed)
     notes = [*remarks(trace), *write_trace(trace, out, format, overwrite=overwrite, step=seconds)]
     if as_json:
