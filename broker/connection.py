@@ -9,10 +9,12 @@ import logging
 import socket
 import ssl
 import sys
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import aiomqtt
+from aiomqtt.exceptions import MqttConnectError
 
 from .address import Address
 from .errors import BrokerError
@@ -21,12 +23,22 @@ _RECONNECT_SECONDS = 0.25
 _LARGEST = 2**28 - 1024  # the protocol's limit, less room for the topic
 _QUIET = logging.Logger("roadcache.mqtt", logging.CRITICAL)
 
+# Nagle's algorithm would hold every small frame back for tens of milliseconds.
+_SOCKET_OPTIONS: list[tuple[int, int, int]] = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
+if sys.platform == "linux":
+    # A network that is cut says nothing. Without this, TCP would try the dead connection for minutes.
+    _SOCKET_OPTIONS.append((socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, 8000))
+
 
 class Connection:
     def __init__(
-        self, address: Address, topics: Sequence[str], receive: Callable[[str, bytes], None]
+        self, address: Address, topics: Sequence[str], receive: Callable[[str, bytes], None], wait: float = 0
     ) -> None:
-        """`receive` is called from a callback of the loop, outside any task."""
+        """`receive` is called from a callback of the loop, outside any task.
+
+        For `wait` seconds, a broker that cannot be reached is taken for one that is still starting.
+        """
+        self._wait = wait
         self._address = address
         self._topics = topics
         self._receive = receive
@@ -72,6 +84,7 @@ class Connection:
             self._publishing.discard(asyncio.current_task())  # pyright: ignore[reportArgumentType]
 
     async def _stay_connected(self, first: asyncio.Future[None]) -> None:
+        give_up = time.monotonic() + self._wait
         while True:
             try:
                 async with self._new_client() as client:
@@ -81,7 +94,9 @@ class Connection:
                         first.set_result(None)
                     await anext(client.messages)  # yields nothing, but raises when the connection ends
             except aiomqtt.MqttError as error:
-                if not first.done():
+                # The broker has said no, or is not who it should be: waiting changes neither.
+                final = isinstance(error, MqttConnectError) or isinstance(error.__context__, ssl.SSLError)
+                if not first.done() and (final or time.monotonic() >= give_up):
                     first.set_exception(
                         BrokerError(f"cannot connect to the broker at {self._address}: {error}")
                     )
@@ -107,11 +122,10 @@ class Connection:
             address.port,
             username=address.username,
             password=address.password,
-            tls_context=ssl.create_default_context() if address.tls else None,
+            tls_context=ssl.create_default_context(cafile=address.ca_file) if address.tls else None,
             queue_type=Handover,
             logger=_QUIET,
-            # Nagle's algorithm would hold every small frame back for tens of milliseconds.
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+            socket_options=_SOCKET_OPTIONS,
         )
         client.pending_calls_threshold = sys.maxsize
         return client

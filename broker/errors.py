@@ -4,3 +4,7 @@ class BrokerError(RuntimeError):
 
 class HostError(RuntimeError):
     """A host died, fell silent or broke the protocol."""
+
+
+class Refused(HostError):
+    """This host may not take part in the run."""

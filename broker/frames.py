@@ -228,7 +228,19 @@ class Stop(_Tagged, tag="stop"):
 
 
 class Hello(_Tagged, tag="hello"):
+    """A node in another language sends the version alone. The rest is for roadcache's own hosts."""
+
     version: int
+    instance: str = ""
+    """Random for each process, so that one that was started again is known as new."""
+    epoch: str = ""
+    """That of the run that has welcomed it."""
+    anonymous: bool = False
+    """It takes whichever place is free."""
+    software: dict[str, str] = {}
+    """Versions, by name."""
+    code: dict[str, str] = {}
+    """The node code that it was started with: names, by fingerprint."""
 
 
 class Failure(_Array):
@@ -255,8 +267,54 @@ class Done(_Tagged, tag="done"):
     failure: Failure | None = None
 
 
-ToHost = Setup | Step | Stop
-FromHost = Hello | Ready | Done
+# Frames that only roadcache's own hosts get and send: those whose `Hello` has an instance.
+
+
+class Welcome(_Tagged, tag="welcome"):
+    """The answer to each `Hello`, which so serves as a heartbeat."""
+
+    instance: str
+    epoch: str
+    """Random for each run, since a run's id may be used again."""
+    host: str
+    """The place that it holds. Empty for a spare."""
+    silence: float
+    """The seconds of wall time after which it should take the orchestrator for gone."""
+    classes: list[str]
+    """Every node class of the run, since each may define messages."""
+    code: dict[str, str]
+    """Fingerprints, by the file or package as the run names it."""
+
+
+class Dismiss(_Tagged, tag="dismiss"):
+    instance: str
+    reason: str
+
+
+class Past(_Array):
+    """A frame that an earlier process answered."""
+
+    number: int
+    frame: bytes
+    next: int
+    """That of the answer, or `NEVER`."""
+    checksum: int
+    """The CRC-32 of the answer."""
+
+
+class Replay(_Tagged, tag="replay"):
+    frames: list[Past]
+
+
+class Replayed(_Tagged, tag="replayed"):
+    number: int
+    """That of the last frame that it has run."""
+    same: bool = True
+    """False if the next one gave another answer than at first."""
+
+
+ToHost = Setup | Step | Stop | Welcome | Dismiss | Replay
+FromHost = Hello | Ready | Done | Replayed
 
 encode = msgspec.msgpack.Encoder().encode
 decode_to_host = msgspec.msgpack.Decoder[ToHost](ToHost).decode

@@ -1,5 +1,8 @@
 """Topic names. Each run has its own prefix, so that runs can share a broker."""
 
+DEFAULT_RUN = "default"
+"""The id under which a run and its remote hosts meet, unless they are given another."""
+
 
 def to_host(run: str, host: str) -> str:
     return f"roadcache/{run}/hosts/{host}/in"

@@ -29,6 +29,20 @@ def progress_bar(label: str) -> Generator[Callable[[float, float], None] | None]
         yield update
 
 
+@contextmanager
+def progress_lines() -> Generator[Callable[[float, float], None]]:
+    """The same for a log. `fleet` reads these lines."""
+    shown = -1.0
+
+    def update(done: float, whole: float) -> None:
+        nonlocal shown
+        if time.monotonic() > shown + 1:
+            shown = time.monotonic()
+            print(f"progress: {done:.1f} of {whole:.1f} s", file=sys.stderr)
+
+    yield update
+
+
 def readable(name: str, value: float) -> str:
     if name.endswith("bytes") and abs(value) >= 1000:
         power = min(4, (len(str(int(abs(value)))) - 1) // 3)

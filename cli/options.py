@@ -31,6 +31,13 @@ LogLevel = Annotated[
     Literal["debug", "info", "warning", "error"],
     typer.Option(help="Which of the nodes' logging calls to show."),
 ]
+PasswordFile = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Holds the broker user's password. Or set ROADCACHE_PASSWORD."),
+]
+CaFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The authorities to trust for mqtts://, as PEM.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 

@@ -5,6 +5,7 @@ import importlib
 import importlib.util
 import sys
 import traceback
+from collections.abc import Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import TypeVar
@@ -12,6 +13,7 @@ from typing import TypeVar
 T = TypeVar("T")
 
 _files: dict[tuple[Path, bytes], ModuleType] = {}
+_allowed: Mapping[str, str] | None = None
 
 
 class CodeError(ValueError):
@@ -30,18 +32,28 @@ def reference_to(kind: type) -> str:
     return f"{file if by_file else kind.__module__}:{kind.__qualname__}"
 
 
+def unit_of(source: str) -> str:
+    """Code is allowed and compared in units: a file, a whole package, or the bundled systems."""
+    if source.endswith(".py"):
+        return source
+    return ".".join(source.split(".")[: 2 if source.startswith("roadcache.") else 1])
+
+
+def allow_only(units: Mapping[str, str]) -> None:
+    """From now on this process loads classes from these units alone, whatever a frame may name.
+
+    Each unit, as the run names it, comes with what it is called on this machine.
+    """
+    global _allowed
+    _allowed = units
+
+
 def load_class(reference: str, base: type[T]) -> type[T]:
     """Import the class that `reference` names, which must derive from `base`."""
     source, _, name = reference.rpartition(":")
     if not source or not name:
         raise CodeError(f'"{reference}" should look like "protocol.py:Car" or "package.module:Car"')
-    file = file_of(reference)
-    try:
-        found: object = _import_file(file.resolve()) if file else importlib.import_module(source)
-    except Exception as error:
-        raise CodeError(
-            f"cannot load {source}{_line(error, file)}: {type(error).__name__}: {error}"
-        ) from error
+    found: object = load_module(source)
     for part in name.split("."):
         found = getattr(found, part, None)
     if found is None:
@@ -49,6 +61,21 @@ def load_class(reference: str, base: type[T]) -> type[T]:
     if not isinstance(found, type) or not issubclass(found, base):
         raise CodeError(f"{reference} is not a subclass of {base.__name__}")
     return found
+
+
+def load_module(source: str) -> ModuleType:
+    """Import `file.py` or `package.module`."""
+    here = source
+    if _allowed is not None:
+        unit = unit_of(source)
+        if unit not in _allowed or "__main__" in source.split("."):
+            raise CodeError(f"{source} is not among the code that this host was started with")
+        here = _allowed[unit] if unit == source else source
+    file = Path(here) if here.endswith(".py") else None
+    try:
+        return _import_file(file.resolve()) if file else importlib.import_module(here)
+    except Exception as error:
+        raise CodeError(f"cannot load {here}{_line(error, file)}: {type(error).__name__}: {error}") from error
 
 
 def _line(error: Exception, file: Path | None) -> str:

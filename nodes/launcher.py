@@ -1,10 +1,12 @@
 """The parent of a run's host processes.
 
 It imports the node code once and forks each host, so that hosts start fast and share its memory. It
-reports a host that dies, and kills them all when the orchestrator's pipe closes.
+starts a host that dies again, a bounded number of times, and then reports it. It kills them all when the
+orchestrator's pipe closes.
 """
 
 import gc
+import json
 import logging
 import os
 import select
@@ -12,6 +14,7 @@ import signal
 import sys
 import time
 import traceback
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NoReturn
@@ -20,10 +23,14 @@ import uvloop
 
 from ..broker.address import Address
 from ..broker.child import read_orders
+from ..broker.errors import BrokerError, HostError
 from ..broker.serving import serve
-from .code import load_class
+from .code import allow_only, load_class
 from .host import Host
 from .node import Node
+
+_TOLD_TO_STOP = 86
+"""A host's exit status after a stop frame. Not zero, with which a node could end its host unnoticed."""
 
 
 def _be_host(name: str, classes: Mapping[str, type[Node]], address: Address, run: str) -> NoReturn:
@@ -31,7 +38,9 @@ def _be_host(name: str, classes: Mapping[str, type[Node]], address: Address, run
     try:
         host = Host(lambda group: classes[group.node])
         uvloop.run(serve(host.answer, address, run, name))
-        status = 0
+        status = _TOLD_TO_STOP
+    except (BrokerError, HostError) as error:
+        print(f"{name}: {error}", file=sys.stderr)
     except BaseException:
         traceback.print_exc()
     finally:
@@ -51,9 +60,13 @@ def _be_command(
         path = os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
         os.execvpe(command[0], command, {**os.environ, "PATH": path, **variables})
     except OSError as error:
-        os.write(report, f"{name} cannot start {command[0]} in {directory}: {error.strerror}\n".encode())
+        _report(report, name, f"cannot start {command[0]} in {directory}: {error.strerror}")
     finally:
         os._exit(127)
+
+
+def _report(pipe: int, name: str, fate: str, deaths: int = 1) -> None:
+    os.write(pipe, json.dumps([name, fate, deaths]).encode() + b"\n")
 
 
 def _fate(status: int) -> str:
@@ -65,17 +78,34 @@ def main() -> None:
     orders = read_orders()
     sys.path[:] = orders["path"]
     sys.stdout.reconfigure(line_buffering=True)  # pyright: ignore[reportAttributeAccessIssue, reportUnknownMemberType]
+    allow_only({unit: unit for unit in orders["code"]})
     classes = {reference: load_class(reference, Node) for reference in orders["classes"]}
-    address = Address.parse(orders["broker"])
+    address = Address(**orders["broker"])
     logging.basicConfig(level=orders["log_level"], format="%(message)s")
     gc.freeze()  # a collection would write to every shared page
     hosts: dict[int, str] = {}
+    deaths: Counter[str] = Counter()
+
+    def start(name: str) -> None:
+        if pid := os.fork():
+            hosts[pid] = name
+        else:
+            _be_host(name, classes, address, orders["run"])
+
+    def bury(name: str, status: int) -> None:
+        deaths[name] += 1
+        if name in orders["commands"]:
+            _report(orders["report"], name, _fate(status))
+        elif os.waitstatus_to_exitcode(status) == _TOLD_TO_STOP:
+            pass
+        elif deaths[name] > orders["restarts"]:
+            _report(orders["report"], name, _fate(status), deaths[name])
+        else:
+            start(name)
+
     try:
         for name in orders["hosts"]:
-            if pid := os.fork():
-                hosts[pid] = name
-            else:
-                _be_host(name, classes, address, orders["run"])
+            start(name)
         for name, (command, directory, variables) in orders["commands"].items():
             if pid := os.fork():
                 hosts[pid] = name
@@ -83,7 +113,7 @@ def main() -> None:
                 _be_command(name, command, directory, variables, orders["report"])
         while not select.select([sys.stdin], [], [], 0.1)[0]:
             while hosts and (ended := os.waitpid(-1, os.WNOHANG))[0]:
-                os.write(orders["report"], f"{hosts.pop(ended[0])} {_fate(ended[1])}\n".encode())
+                bury(hosts.pop(ended[0]), ended[1])
         # After a stop frame, programs get a moment to end by themselves.
         patience = time.monotonic() + 0.5
         while orders["commands"] and hosts and time.monotonic() < patience:

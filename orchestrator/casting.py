@@ -17,14 +17,18 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def assign_hosts(stage: Stage, hosts: int | Literal["each"]) -> dict[str, str]:
-    """Each node's host. Nodes are dealt out in turn, and a host of one node takes that node's name."""
+def assign_hosts(stage: Stage, hosts: int | Literal["each"], remote: bool = False) -> dict[str, str]:
+    """Each node's host. Nodes are dealt out in turn, and a host of one node takes that node's name.
+
+    Among remote hosts, a node whose group names an image has one to itself.
+    """
     alone = {id: id for troupe in stage.troupes for id in troupe.ids}
     if hosts == "each":
         return alone
     if type(hosts) is not int or hosts < 1:
         raise ScenarioError(f'hosts is a number from 1 up, or "each", not {hosts!r}')
-    ours = [id for troupe in stage.troupes if not troupe.foreign for id in troupe.ids]
+    apart = [troupe for troupe in stage.troupes if remote and troupe.written and troupe.written.image]
+    ours = [id for troupe in stage.troupes if not troupe.foreign and troupe not in apart for id in troupe.ids]
     return alone | {id: f"host.{index % hosts}" for index, id in enumerate(ours)}
 
 

@@ -1,12 +1,17 @@
 """Starts a run's broker and hosts, and gives the transport that reaches them."""
 
+import json
 import logging
+import math
+import os
 import re
 import secrets
 import sys
 import time
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..broker import topics
@@ -14,8 +19,12 @@ from ..broker.address import Address
 from ..broker.child import Child
 from ..broker.embedded import EmbeddedBroker
 from ..broker.errors import BrokerError, HostError
+from ..broker.journal import Journal
+from ..broker.roll import Terms, listed
 from ..broker.transport import DirectTransport, Transport
+from ..nodes.fingerprint import installed_systems
 from ..nodes.host import Host
+from .admission import code_units, node_classes, remote_terms
 from .casting import assign_hosts, cores
 from .errors import ScenarioError
 from .options import RunOptions
@@ -26,6 +35,11 @@ if TYPE_CHECKING:
     from ..broker.mqtt import MqttTransport
     from .real_time import RealTimeBridge
 
+log = logging.getLogger("roadcache")
+
+_BROKER_START_SECONDS = 15.0
+"""How long a run with remote hosts waits for a broker that was started along with it."""
+
 
 class Hosting:
     def __init__(self, stack: ExitStack, scenario: Scenario, options: RunOptions) -> None:
@@ -34,17 +48,18 @@ class Hosting:
         self.local: dict[str, Host] = {}
         """The hosts that live in this process."""
         self.processes = 1
-        """This one, and those that it started for nodes."""
+        """This one, and those that run nodes for it."""
         self.bridge: RealTimeBridge | None = None
         self.idle: Callable[[float], None] = time.sleep
         self._stack = stack
         self._options = options
         direct = options.get("transport") == "direct"
         self._in_process = direct or options.get("in_process", False)
+        self._remote = options.get("remote", False)
         self._broker: Address | EmbeddedBroker | None = None
         if url := options.get("broker"):
             try:
-                self._broker = Address.parse(url)
+                self._broker = Address.parse(url, options.get("password_file"), options.get("ca_file"))
             except BrokerError as error:
                 raise ScenarioError(str(error)) from None
         elif not direct:
@@ -53,7 +68,8 @@ class Hosting:
 
     def assign(self, stage: Stage) -> dict[str, str]:
         hosts = self._options.get("hosts")
-        return assign_hosts(stage, hosts if hosts is not None else 1 if self._in_process else cores())
+        usual = 1 if self._in_process or self._remote else cores()
+        return assign_hosts(stage, usual if hosts is None else hosts, self._remote)
 
     def lock_step_programs(self, stage: Stage) -> list[str]:
         """The nodes in other languages that take part in rounds."""
@@ -72,11 +88,16 @@ class Hosting:
             return DirectTransport({name: host.answer for name, host in self.local.items()})
 
         programs = self.lock_step_programs(stage)
-        transport = self._connect(self._broker, [*ours, *programs], stage.scenario.limits.silence)
+        transport = self._connect(self._broker, stage, ours, programs)
         transport.largest = dict.fromkeys(programs, stage.scenario.limits.frame)
         for name, host in self.local.items():
             transport.serve_here(name, host.answer)
-        self._launch(stage, [] if self._in_process else ours, transport)
+        if self._remote:
+            self.processes += len(ours) + len(programs)
+            names = listed([*ours, *programs])
+            log.warning(f'run "{transport.run}" at {transport.address} waits for {names}')
+        else:
+            self._launch(stage, [] if self._in_process else ours, transport)
         if real_time := _real_time_nodes(stage):
             from .real_time import RealTimeBridge
 
@@ -85,14 +106,17 @@ class Hosting:
         return self.bridge or transport
 
     def _connect(
-        self, broker: Address | EmbeddedBroker, hosts: list[str], patience: float
+        self, broker: Address | EmbeddedBroker, stage: Stage, hosts: list[str], programs: list[str]
     ) -> "MqttTransport":
         from ..broker.mqtt import MqttTransport
 
         address = broker.address if isinstance(broker, EmbeddedBroker) else broker
-        transport = MqttTransport(
-            address, self._options.get("run_id") or secrets.token_hex(8), hosts, patience
-        )
+        run = self._options.get("run_id") or (topics.DEFAULT_RUN if self._remote else secrets.token_hex(8))
+        limits = stage.scenario.limits
+        terms = remote_terms(stage) if self._remote else Terms(limits.silence, limits.restarts, math.inf)
+        journal = self._open_journal() if limits.restarts and not self._in_process else None
+        wait = min(limits.silence, _BROKER_START_SECONDS) if self._remote else 0
+        transport = MqttTransport(address, run, hosts, programs, terms, journal, wait)
         try:
             self._stack.enter_context(transport)
         except BrokerError as error:
@@ -102,14 +126,14 @@ class Hosting:
         self.idle = transport.idle
         return transport
 
+    def _open_journal(self) -> Journal:
+        """On the run folder's disk if there is one, since the temporary folder may be memory."""
+        out = self._options.get("out")
+        above = [Path(out), *Path(out).absolute().parents] if out else []
+        folder = next((path for path in above if path.is_dir() and os.access(path, os.W_OK)), None)
+        return self._stack.enter_context(closing(Journal(folder)))
+
     def _launch(self, stage: Stage, hosts: list[str], transport: "MqttTransport") -> None:
-        classes = [troupe.code for troupe in stage.troupes if hosts and not troupe.foreign]
-        for code in classes:
-            if "<locals>" in code or code.startswith("__main__:"):
-                raise ScenarioError(
-                    f"another process cannot import {code}: define the class in a module of its own, "
-                    'or run with in_process=True or transport="direct"'
-                )
         commands = {
             id: (
                 written.command,
@@ -124,8 +148,10 @@ class Hosting:
             return
         orders = {
             "path": sys.path,
-            "classes": classes,
-            "broker": transport.address.url(),
+            "classes": node_classes(stage) if hosts else [],
+            "code": [*installed_systems(), *code_units(stage)],
+            "restarts": stage.scenario.limits.restarts,
+            "broker": asdict(transport.address),
             "run": transport.run,
             "hosts": hosts,
             "commands": commands,
@@ -136,8 +162,8 @@ class Hosting:
         self.processes += len(hosts) + len(commands)
 
         def check() -> None:
-            if fate := launcher.report(wait=False):
-                raise HostError(fate)
+            if death := launcher.report(wait=False):
+                raise HostError(transport.obituary(*json.loads(death)))
             if not launcher.alive:
                 raise HostError("the process that starts the hosts died")
 
@@ -151,6 +177,7 @@ def node_variables(address: Address, run: str, node: str) -> dict[str, str]:
         "HOST": address.host,
         "PORT": str(address.port),
         "TLS": "1" if address.tls else "",
+        "CA_FILE": address.ca_file or "",
         "USERNAME": address.username or "",
         "PASSWORD": address.password or "",
         "IN": topics.to_host(run, node),
@@ -164,18 +191,27 @@ def _real_time_nodes(stage: Stage) -> list[str]:
     return [id for troupe in plain for id in troupe.ids]
 
 
+def check_run_id(run_id: str | None) -> None:
+    if run_id is not None and not re.fullmatch(r"[\w.-]{1,64}", run_id):
+        raise ScenarioError(f'a run id takes letters, digits, dots and dashes, not "{run_id}"')
+
+
 def _check(scenario: Scenario, options: RunOptions) -> None:
     transport, run_id = options.get("transport", "mqtt"), options.get("run_id")
     if transport not in ("mqtt", "direct"):
         raise ScenarioError(f'the transport is "mqtt" or "direct", not "{transport}"')
     if transport == "direct" and options.get("broker"):
         raise ScenarioError("the direct transport uses no broker: leave out one of the two options")
-    if run_id is not None and not re.fullmatch(r"[\w.-]{1,64}", run_id):
-        raise ScenarioError(f'a run id takes letters, digits, dots and dashes, not "{run_id}"')
+    for name in ("remote", "password_file", "ca_file"):
+        if options.get(name) and not options.get("broker"):
+            raise ScenarioError(f"--{name.replace('_', '-')} needs --broker URL")
+    if options.get("remote") and options.get("in_process"):
+        raise ScenarioError("hosts cannot be both remote and in this process")
+    check_run_id(run_id)
     for group in scenario.group:
         if transport == "direct" and group.node is None:
             raise ScenarioError(f"group {group.name} is a program of its own, so it needs the MQTT transport")
-        if group.external and not (options.get("broker") and run_id):
+        if group.external and not (options.get("broker") and (run_id or options.get("remote"))):
             raise ScenarioError(
                 f"group {group.name} is external: give --broker and --run-id, so that it can find the run"
             )

@@ -14,8 +14,14 @@ class RunOptions(TypedDict, total=False):
     """By default one for each core, or one if they run in this process."""
     broker: str | None
     """A URL. By default an embedded broker."""
+    password_file: str | PathLike[str] | None
+    """Holds the password of the user in `broker`. By default it is in the URL or in `ROADCACHE_PASSWORD`."""
+    ca_file: str | PathLike[str] | None
+    """For an `mqtts://` broker: the authorities to trust, in place of the system's."""
+    remote: bool
+    """Start no host and no program, but wait for them to join through `broker`."""
     run_id: str | None
-    """The run's name in topics. By default a random one."""
+    """The run's name in topics. By default a random one, or "default" with `remote`."""
     in_process: bool
     """Keep the hosts in this process even over MQTT, so that node classes need not be importable."""
     pace: float | None

@@ -1,0 +1,84 @@
+"""What the containers of the plain compose.yaml run, since no `roadcache fleet` stands behind them.
+
+They share one small volume. The orchestrator writes new passwords into it, and then holds a lock on a file
+there for as long as it lives. The others start once the lock is held, and end once it is free.
+"""
+
+import fcntl
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import NoReturn
+
+from . import logins
+from .logins import ORCHESTRATOR, USER
+
+_SHARED = Path("/run/roadcache")
+_LOCK = _SHARED / "lock"
+_HOST = "host"
+_START_SECONDS = 30
+
+
+def _orchestrate(arguments: list[str]) -> NoReturn:
+    passwords = {user: logins.new_password() for user in (ORCHESTRATOR, _HOST)}
+    rules = logins.access_rules({_HOST: ("roadcache/+/hosts/+/in", "roadcache/+/hosts/+/out")})
+    texts = {"passwords": logins.password_file(passwords), "acl": rules, "password": passwords[_HOST]}
+    for name, text in texts.items():
+        file = _SHARED / name
+        file.unlink(missing_ok=True)
+        file.touch(mode=0o600)
+        file.write_text(text, encoding="utf-8")
+        os.chown(file, USER, USER)
+    lock = os.open(_LOCK, os.O_CREAT | os.O_RDWR, 0o644)
+    fcntl.flock(lock, fcntl.LOCK_EX)
+    os.set_inheritable(lock, True)
+
+    owner = Path().stat()
+    os.setgroups([])
+    os.setgid(owner.st_gid)
+    os.setuid(owner.st_uid)
+    command = ["roadcache", "run", *arguments, "--remote", "--log-progress"]
+    command += ["--broker", f"mqtt://{ORCHESTRATOR}@broker"]
+    os.execvpe(command[0], command, {**os.environ, "ROADCACHE_PASSWORD": passwords[ORCHESTRATOR]})
+
+
+def _run_is_on() -> bool:
+    try:
+        with _LOCK.open("rb") as lock:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return True
+    except FileNotFoundError:
+        pass
+    return False
+
+
+def _accompany(command: list[str]) -> int:
+    give_up = time.monotonic() + _START_SECONDS
+    while not _run_is_on():
+        if time.monotonic() > give_up:
+            return 0
+        time.sleep(0.1)
+    with subprocess.Popen(command) as child:
+        # A host that has finished stays too: `--exit-code-from` stops all at the first exit.
+        while _run_is_on():
+            if child.poll():
+                return 1
+            time.sleep(0.2)
+        child.kill()
+    return 0
+
+
+def main(role: str, *arguments: str) -> int:
+    if role == ORCHESTRATOR:
+        _orchestrate(list(arguments))
+    if role == _HOST:
+        login = ["--broker", f"mqtt://{_HOST}@broker", "--password-file", str(_SHARED / "password")]
+        return _accompany(["roadcache", "host", *login, *arguments])
+    return _accompany(["mosquitto", "-c", str(Path(__file__).with_name("mosquitto.conf"))])
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

@@ -1,0 +1,144 @@
+"""Builds the image that holds this very roadcache, with these very versions of its libraries."""
+
+import hashlib
+import io
+import logging
+import py_compile
+import sys
+import tarfile
+import tempfile
+from collections.abc import Collection
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+import docker
+from docker.errors import APIError, NotFound
+
+from ..orchestrator import ScenarioError
+from . import distributions
+from .distributions import Files
+
+log = logging.getLogger("roadcache")
+
+PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
+DEFAULT_BASE = f"python:{PYTHON}-slim"
+
+_COMMAND = b"#!/opt/roadcache/bin/python\nfrom roadcache.cli.main import main\nmain()\n"
+
+
+def find_image(api: docker.APIClient, name: str) -> dict[str, Any] | None:
+    try:
+        return api.inspect_image(name)
+    except NotFound:
+        return None
+
+
+def require_image(api: docker.APIClient, name: str) -> dict[str, Any]:
+    """An image that the user names is never pulled for them: a slip could name a stranger's."""
+    if not (image := find_image(api, name)):
+        raise ScenarioError(f'Docker has no image "{name}": pull it or build it first')
+    return image
+
+
+def build_image(api: docker.APIClient, base: str | None = None, extra: Collection[str] = ()) -> str:
+    """Its name. There are two parts, each named after its contents and built only if it is missing."""
+    packages, architecture = distributions.needed(extra), api.info()["Architecture"]
+    ours = [package for package in packages if distributions.changes_often(package)]
+    libraries = [package for package in packages if package not in ours]
+    pins = {f"{package.name}=={package.version}\n": package for package in libraries}
+
+    base_id = (require_image(api, base) if base else _default_base(api))["Id"]
+    lower = "roadcache-libraries:" + _mark("libraries", base_id, PYTHON, *pins)
+    if not find_image(api, lower):
+        log.warning("building an image of the libraries, once: this takes about a minute")
+        copied = [package for package in libraries if distributions.runs_in_container(package, architecture)]
+        files = {name: file for package in copied for name, file in distributions.files_of(package).items()}
+        fetched = "".join(pin for pin, package in pins.items() if package not in copied)
+        _build(api, lower, "libraries", base or DEFAULT_BASE, files, fetched)
+
+    files = {name: file for package in ours for name, file in distributions.files_of(package).items()}
+    contents = [name + hashlib.sha256(file.read_bytes()).hexdigest() for name, file in sorted(files.items())]
+    upper = "roadcache:" + _mark("installed", lower, *contents)
+    if not find_image(api, upper):
+        log.warning(f"building the image {upper}")
+        _build(api, upper, "installed", lower, files)
+    return upper
+
+
+def _default_base(api: docker.APIClient) -> dict[str, Any]:
+    if not find_image(api, DEFAULT_BASE):
+        log.warning(f"pulling {DEFAULT_BASE}")
+        try:
+            api.pull(DEFAULT_BASE)
+        except APIError as error:
+            log.warning(error.explanation)
+    if not (image := find_image(api, DEFAULT_BASE)):
+        raise ScenarioError(
+            f"cannot pull {DEFAULT_BASE}. Where no image can be pulled, run `make base-image` "
+            "and add --base-image roadcache-base"
+        )
+    return image
+
+
+def _recipe(part: str) -> bytes:
+    return Path(__file__).with_name(f"{part}.Dockerfile").read_bytes()
+
+
+def _mark(part: str, *contents: str) -> str:
+    return hashlib.sha256(_recipe(part) + "\n".join(contents).encode()).hexdigest()[:12]
+
+
+def _build(api: docker.APIClient, tag: str, part: str, base: str, files: Files, pins: str = "") -> None:
+    with tempfile.TemporaryFile() as context:
+        _pack(context, _recipe(part), pins, files)
+        said: list[str] = []
+        arguments = {"BASE_IMAGE": base, "PYTHON": PYTHON}
+        for event in api.build(
+            fileobj=context,
+            custom_context=True,
+            tag=tag,
+            buildargs=arguments,
+            forcerm=True,
+            rm=True,
+            decode=True,
+        ):
+            if "error" in event:
+                cause = said[-1] if said and "non-zero code" in event["error"] else event["error"]
+                raise ScenarioError(f"cannot build an image on {base}: {cause}")
+            lines = event.get("stream", "").replace("\x1b[91m", "").replace("\x1b[0m", "").splitlines()
+            said += [line for line in lines if line.strip() and not line.startswith((" --->", "Removing"))]
+
+
+def _pack(context: IO[bytes], recipe: bytes, pins: str, files: Files) -> None:
+    """The folder `environment` in it is laid over the image's virtual environment."""
+    site = f"environment/lib/python{PYTHON}/site-packages"
+    with tarfile.open(fileobj=context, mode="w", format=tarfile.GNU_FORMAT) as archive:
+
+        def add(name: str, data: bytes, mode: int = 0o644, time: float = 0) -> None:
+            entry = tarfile.TarInfo(name)
+            entry.size, entry.mode, entry.mtime = len(data), mode, int(time)
+            archive.addfile(entry, io.BytesIO(data))
+
+        add("Dockerfile", recipe)
+        add("requirements.txt", pins.encode())
+        add("environment/bin/roadcache", _COMMAND, 0o755)
+        for name, file in files.items():
+            status = file.stat()
+            # With its time kept, a module's compiled form stays valid.
+            add(f"{site}/{name}", file.read_bytes(), status.st_mode & 0o111 | 0o644, status.st_mtime)
+            if name.endswith(".py") and _cache_name(name) not in files and (code := _compiled(name, file)):
+                add(f"{site}/{_cache_name(name)}", code)
+    context.seek(0)
+
+
+def _cache_name(name: str) -> str:
+    path = PurePosixPath(name)
+    return str(path.parent / "__pycache__" / f"{path.stem}.{sys.implementation.cache_tag}.pyc")
+
+
+def _compiled(name: str, file: Path) -> bytes:
+    """The containers are read-only, so each would otherwise compile every module for itself."""
+    with tempfile.TemporaryDirectory() as folder:
+        target, mode = Path(folder, "module.pyc"), py_compile.PycInvalidationMode.UNCHECKED_HASH
+        py_compile.compile(str(file), str(target), name, optimize=0, invalidation_mode=mode, quiet=2)
+        return target.read_bytes() if target.exists() else b""

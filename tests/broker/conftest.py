@@ -1,0 +1,98 @@
+import os
+import shutil
+import socket
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+
+from roadcache.compose.logins import password_file
+from roadcache.orchestrator import load_scenario, run
+
+HERE = Path(__file__).parent
+
+
+@pytest.fixture(scope="session")
+def relay():
+    """The relay scenario, with these settings for its nodes and these other keys."""
+
+    def relay(keys=(), node="Relay", **settings):
+        group = {"group.0.settings": settings, "group.0.node": f"{HERE / 'relay.py'}:{node}"}
+        return load_scenario(HERE / "relay.toml", group | dict(keys))
+
+    return relay
+
+
+@pytest.fixture(scope="session")
+def digest(relay):
+    return run(relay(), transport="direct").digest
+
+
+class Broker:
+    """A Mosquitto on loopback, for the user `lab`, that can be killed and started again."""
+
+    password = "a pass/word@1"
+
+    def __init__(self, folder, settings=""):
+        self.program = shutil.which("mosquitto", path=os.environ["PATH"] + ":/usr/sbin")
+        if not self.program:
+            pytest.skip("Mosquitto is not installed")
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            self.port = probe.getsockname()[1]
+        self.url = f"mqtt://lab@127.0.0.1:{self.port}"
+        self.secret, self.config = folder / "secret", folder / "mosquitto.conf"
+        self.secret.write_text(self.password + "\n")
+        (folder / "passwords").write_text(password_file({"lab": self.password}))
+        self.config.write_text(
+            f"user root\nlistener {self.port} 127.0.0.1\npassword_file {folder / 'passwords'}\n"
+            f"set_tcp_nodelay true\nlog_dest none\n{settings}"
+        )
+        self.start()
+
+    def start(self):
+        self.process = subprocess.Popen([self.program, "-c", self.config], stderr=subprocess.DEVNULL)
+        for _ in range(400):
+            with socket.socket() as client:
+                if client.connect_ex(("127.0.0.1", self.port)) == 0:
+                    return
+            time.sleep(0.025)
+        pytest.fail("Mosquitto did not start")
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+
+@pytest.fixture
+def start_broker(tmp_path):
+    brokers = []
+
+    def start(settings=""):
+        brokers.append(Broker(tmp_path, settings))
+        return brokers[-1]
+
+    yield start
+    for broker in brokers:
+        broker.kill()
+
+
+@pytest.fixture
+def broker(start_broker):
+    return start_broker()
+
+
+@pytest.fixture
+def spawn(command):
+    """Starts `roadcache` with these arguments, and kills whatever is left of it afterwards."""
+    processes = []
+
+    def spawn(*arguments, **options):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        processes.append(subprocess.Popen([command, *map(str, arguments)], **pipes, **options))
+        return processes[-1]
+
+    yield spawn
+    for process in processes:
+        with process:
+            process.kill()
