@@ -117,7 +117,7 @@ def _during(trace: Trace, start: float, duration: float) -> Trace:
     kept = [i for i, track in enumerate(tracks) if track]
     if not kept:
         raise TraceError(
-            f"no node is present from {start:g} s to {start + duration:g} s: change trace.start or trace.duration"
+            f"no node is present in the {duration:g} s from {start:g} s: change trace.start or trace.duration"
         )
     plan = trace.plan
     if plan is not None:
