@@ -17,7 +17,6 @@ Assignments = Annotated[
 ]
 Step = Annotated[str | None, typer.Option(help="The time between samples of the ONE's movement, such as 5s.")]
 Seed = Annotated[int, typer.Option(min=0, help="For the draw of trace.vehicles.")]
-Force = Annotated[bool, typer.Option("--force", help="Replace the output file if it exists.")]
 
 
 def parse_step(text: str | None) -> float | None:
