@@ -1,6 +1,5 @@
 """The entry point: gathers the commands, and turns errors into one line and an exit status."""
 
-import gc
 import logging
 import signal
 import sys
@@ -69,7 +68,6 @@ def _leave(status: int, message: object) -> NoReturn:
 def main() -> None:
     logging.getLogger().addHandler(_Stderr())
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    gc.set_threshold(50_000)  # a run makes many short-lived objects, and hardly any cycles
     try:
         app(prog_name="roadcache")
     except Exception as error:

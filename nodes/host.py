@@ -2,6 +2,7 @@
 
 import asyncio
 import copy
+import gc
 import inspect
 import random
 import sys
@@ -42,6 +43,8 @@ from .watchdog import Blocked, Watch
 _running = asyncio._get_running_loop  # pyright: ignore[reportPrivateUsage]
 _make_running = asyncio._set_running_loop  # pyright: ignore[reportPrivateUsage]
 
+_YOUNG_OBJECTS = 20_000
+"""Nodes make many short-lived objects and few cycles: at the default of 700, collecting takes a tenth."""
 _AHEAD_SECONDS = 0.25
 """Wall time after which a host that runs ahead reports back, so that frames stay small."""
 
@@ -69,6 +72,7 @@ class Host:
         self._node_class = node_class
         self._seats: dict[str, _Seat] = {}
         self._latency = 0
+        self._threshold = gc.get_threshold()[0]
         self._failure: Failure | None = None
         self._watch = Watch(self.fail)
         mark_node_logs()
@@ -103,6 +107,7 @@ class Host:
 
     def close(self) -> None:
         self._watch.stop()
+        gc.set_threshold(self._threshold)
         outer = _running()
         try:
             for id in list(self.ports):
@@ -112,6 +117,7 @@ class Host:
 
     def _set_up(self, setup: Setup) -> Ready:
         self._latency = setup.latency
+        gc.set_threshold(max(_YOUNG_OBJECTS, self._threshold))
         self._watch.start(setup.block_limit)
         self.codec.full_payloads = setup.full_payloads
         groups = {group.name: group for group in setup.groups}
