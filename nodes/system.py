@@ -61,6 +61,9 @@ class Radio(Link, Protocol):
         """Distances, each with the rate up to it. Beyond the last, `rate` holds."""
         ...
 
+    @property
+    def shared(self) -> bool: ...
+
 
 class Contacts(NamedTuple):
     """Spans in which track `a` of one list is in range of track `b` of the other, in order of `up`."""
@@ -91,6 +94,16 @@ class World(Protocol):
     @property
     def start_time(self) -> float:
         """The trace's own time at time zero: Unix time where it has dates."""
+        ...
+
+    @property
+    def time_of_day(self) -> float:
+        """Seconds after midnight at time zero, in `trace.timezone` where the trace has dates."""
+        ...
+
+    @property
+    def poisson(self) -> tuple[float, float] | None:
+        """Of Poisson contacts, a pair's contacts per second and their mean duration."""
         ...
 
     @property

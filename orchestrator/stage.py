@@ -77,7 +77,8 @@ class Stage:
             raise ScenarioError(
                 f"warmup is {settings.warmup:g} s, which leaves nothing of {self.duration:g} s"
             )
-        return TraceWorld(self.trace, settings, self.scenario.seed, self.duration, prefix)
+        timezone = self.scenario.trace and self.scenario.trace.timezone
+        return TraceWorld(self.trace, settings, self.scenario.seed, self.duration, prefix, timezone)
 
 
 def set_stage(scenario: Scenario) -> Stage:

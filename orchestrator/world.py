@@ -31,19 +31,39 @@ def for_nodes(tracks: Sequence[traces.Track]) -> list[Track]:
 
 class TraceWorld:
     def __init__(
-        self, trace: traces.Trace, settings: PartSettings, seed: int, duration: float, prefix: str = ""
+        self,
+        trace: traces.Trace,
+        settings: PartSettings,
+        seed: int,
+        duration: float,
+        prefix: str = "",
+        timezone: str | None = None,
     ) -> None:
         self.duration = duration
         self.warmup = settings.warmup
         self.tracks = for_nodes(trace.tracks)
         self.has_positions = trace.has_positions
         self.start_time = trace.origin
+        self.poisson = trace.poisson and (trace.poisson.rate, trace.poisson.duration)
         self.radio = settings.radio
         self.cellular = settings.cellular
         self._trace = trace
         self._corners = settings.area
         self._seed = seed
         self._prefix = prefix
+        self._timezone = timezone if trace.dated else None
+
+    @property
+    def time_of_day(self) -> float:
+        ahead = 0.0
+        if self._timezone:
+            from ..traces.dates import local_to_unix  # brings polars
+
+            # Of two readings of the zone's clock, at most one falls into a clock change.
+            walls = self.start_time + np.array([0.0, -7200.0])
+            offsets = walls - local_to_unix(walls, self._timezone)
+            ahead = float(offsets[np.isfinite(offsets)][0])
+        return (self.start_time + ahead) % 86400
 
     @property
     def area(self) -> tuple[float, float, float, float]:

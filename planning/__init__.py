@@ -23,12 +23,14 @@ from .deadlines import (
     mean_slowdown,
     single_contact_offload,
 )
+from .encounters import Encounters
 from .errors import PlanError
 from .inputs import Demand, Fleet, viewing_curve
 from .placement import Placement, place
 from .qoe import qac, qac_bound, qac_deadlines
 from .rounding import round_replicas
 from .single_contact import fixed, qac_sc
+from .tuning import TunedPlan, tune
 from .videos import (
     low_density,
     lru_occupancy,
@@ -42,10 +44,12 @@ from .videos import (
 __all__ = [
     "DeadlinePlan",
     "Demand",
+    "Encounters",
     "Fleet",
     "Patience",
     "Placement",
     "PlanError",
+    "TunedPlan",
     "cell_offload",
     "choose_sites",
     "chunk_offload",
@@ -74,6 +78,7 @@ __all__ = [
     "single_contact_offload",
     "spread_segments",
     "stability_cap",
+    "tune",
     "two_step",
     "two_step_proportional",
     "video_error",

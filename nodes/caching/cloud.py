@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from ...planning import Placement
+from ...planning import Demand, Fleet, Placement
 from ..node import Node
-from ..system import Cast, Group, Totals, World
+from ..system import Cast, Group, SettingsError, Totals, World
 from ..track import Floats
 from ..units import Duration, Settings, Share
 from .catalogue import Catalogue
@@ -17,7 +17,7 @@ from .demand import HOUR, RequestCount
 from .stock import Holding, Server
 from .users import Pool, UserSettings
 
-__all__ = ["CloudSettings", "Editions", "assemble", "copies_table", "holdings"]
+__all__ = ["CloudSettings", "Editions", "assemble", "check_room", "copies_table", "holdings"]
 
 DAY = 24 * HOUR
 
@@ -48,6 +48,14 @@ class Editions:
     def at(self, times: Floats | float, items: NDArray[np.int64]) -> list[int]:
         day = np.minimum(np.asarray(times) // DAY, len(self._by_day) - 1).astype(np.int64)
         return self._by_day[day, items].tolist()
+
+
+def check_room(replicas: NDArray[np.int64], demand: Demand, fleet: Fleet) -> None:
+    """Refuse copies that cannot fit, which placing would thin out without a word."""
+    copies = replicas.reshape(demand.items, -1)
+    asked, room = float(copies.mean(axis=1) @ demand.sizes), fleet.vehicles * fleet.cache
+    if asked > room * (1 + 1e-9):
+        raise SettingsError(f"policy: its copies take {asked:.4g} bytes, but the caches hold {room:.4g}")
 
 
 def holdings(

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...planning import Fleet
+from ...planning import Encounters, Fleet
 from ..system import Contacts, SettingsError, World
 from ..track import Floats, Track
 from .demand import HOUR
@@ -57,13 +57,19 @@ class Survey:
 
     def fleet(self, cache: int) -> Fleet:
         vehicles = len(self._world.tracks)
-        if poisson := getattr(self._world, "poisson", None):
+        if poisson := self._world.poisson:
             return Fleet(vehicles, cache, *poisson, self.rate)
         found = self.contacts
         # A contact that is open when its user appears would make contacts seem more frequent and shorter.
         count = int((found.up > self.starts[found.a] + 1e-6).sum()) or len(found.a)
         rate = count / (vehicles * len(self.users) * self.length)
         return Fleet(vehicles, cache, rate, _seconds(found) / (count or 1), self.rate)
+
+    def encounters(self) -> Encounters:
+        found = self.contacts
+        asked = self.starts[found.a]
+        up = found.up + self._world.radio.association
+        return Encounters(found.a, found.b, up - asked, found.down - asked, len(self.users), self.length)
 
     def _within(self, reach: float) -> Contacts:
         return self._world.contacts(self.users, self._world.tracks, reach, 0, self._end)

@@ -69,7 +69,8 @@ class Crowd:
             )
 
     def times(self, count: int, start: float, end: float, rng: np.random.Generator) -> Floats:
-        return request_times(count, start, end, rng, self._hours, getattr(self._world, "time_of_day", 0))
+        clock = self._world.time_of_day if self._hours else 0.0
+        return request_times(count, start, end, rng, self._hours, clock)
 
     def tracks(self, starts: Floats, ends: Floats, rng: np.random.Generator) -> list[Track]:
         """One fresh user for each span of time."""

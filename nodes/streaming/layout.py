@@ -1,5 +1,6 @@
 """From a scenario to what each helper holds."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,7 @@ from ... import planning
 from ...planning import Demand, Fleet, Placement
 from ..caching import Content, find_policy
 from ..caching.catalogue import open_catalogue
+from ..caching.cloud import check_room
 from ..caching.demand import HOUR
 from ..caching.stock import Holding
 from ..caching.survey import Survey
@@ -21,7 +23,11 @@ from .player import Line
 from .policies import POLICIES, Lru, MostPopular, Optimal, Outlook, Policy, Random, Tuned
 from .settings import StreamingSettings
 
+log = logging.getLogger("roadcache")
+
 _MOST_PIECES = 100_000
+_SAMPLE = 4000
+"""The viewers from whom `tuned` learns. Fewer for videos of over an hour, who each meet more vehicles."""
 
 
 @dataclass(frozen=True)
@@ -94,7 +100,7 @@ class Planner:
             "contact_duration": outlook.fleet.contact_duration,
         }
         if not blocks.any():
-            figures["finite_offload"] = planning.finite_video_offload(
+            figures["poisson_offload"] = planning.finite_video_offload(
                 placement.replicas, self.demand, outlook.fleet
             )
         return Layout(self._world.tracks, placement, blocks, self._by_chunk(placement), figures)
@@ -106,10 +112,7 @@ class Planner:
             "together" if isinstance(self.policy, Lru) else self._settings.placement or self.policy.placement
         )
         whole = planning.round_replicas(replicas, demand, fleet, rng)
-        asked = float((whole.reshape(demand.items, -1).mean(axis=1) * demand.sizes).sum())
-        room = fleet.vehicles * fleet.cache
-        if asked > room * (1 + 1e-9):
-            raise SettingsError(f"policy: its copies take {asked:.4g} bytes, but the caches hold {room:.4g}")
+        check_room(whole, demand, fleet)
         split = (
             ((demand.sizes > fleet.cache) & (whole > 0)) if whole.ndim == 1 and how == "together" else True
         )
@@ -156,4 +159,28 @@ class Planner:
         )
 
     def _tuned(self) -> Layout:
-        raise SettingsError("policy: tuned is not there yet")
+        world, longest = self._world, float(self.lengths.max())
+        if not world.warmup:
+            raise SettingsError(
+                'warmup: the policy "tuned" learns from the trace before the measured period. '
+                'Set warmup to a part of the run, such as "1h" or "2d"'
+            )
+        if self._settings.placement == "together":
+            raise SettingsError('placement: the policy "tuned" always keeps a video\'s stripes apart')
+        if world.warmup < longest:
+            log.warning(
+                f"warmup: {world.warmup:g} s are less than the longest video's {longest:g} s, "
+                "so the prediction of tuned is a rough one"
+            )
+        users = int(np.clip(_SAMPLE * HOUR / longest, _SAMPLE / 10, _SAMPLE))
+        survey = Survey(world, self.crowd, world.warmup, longest, users)
+        tuned = planning.tune(
+            self.demand,
+            survey.fleet(self.cache),
+            survey.encounters(),
+            self.chunk_pieces,
+            world.rng("plan"),
+            world.radio.latency,
+        )
+        figures = {"offload": tuned.offload, "rounded_offload": tuned.rounded_offload}
+        return Layout(world.tracks, tuned.placement, tuned.stripe_pieces, tuned.replicas, figures)

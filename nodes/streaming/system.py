@@ -71,7 +71,7 @@ def _radio(world: World) -> Line:
     rates.append(
         next((rate for distance, rate in radio.rate_by_distance if distance >= radio.range), radio.rate)
     )
-    return Line(min(rates) / 8, radio.latency, getattr(radio, "shared", False))
+    return Line(min(rates) / 8, radio.latency, radio.shared)
 
 
 def _metrics(model_offload: float, totals: Totals) -> dict[str, float]:
