@@ -32,7 +32,8 @@ class Discovery:
         station.keys.update(call.add)
         if not call.add:
             return
-        searches = [search for peer in station.links for search in peer.searches.values()]
+        seekers = [peer for peer in station.links if peer.sought and not peer.sought.isdisjoint(call.add)]
+        searches = [search for peer in seekers for search in peer.searches.values()]
         if station.family.meshed:
             for key in call.add:
                 if key not in self._holders:
@@ -51,6 +52,7 @@ class Discovery:
         if holder or call.until <= self._agenda.now:
             return self._tell(search, holder)
         station.searches[call.id] = search
+        station.sought.update(call.keys)
         if station.family.meshed:
             for key in call.keys:
                 self._wanted.setdefault(key, {})[search] = None
@@ -60,7 +62,7 @@ class Discovery:
     def introduce(self, a: Station, b: Station) -> None:
         """Their link has come up."""
         for seeker, holder in ((a, b), (b, a)):
-            if seeker.searches and holder.keys:
+            if not seeker.sought.isdisjoint(holder.keys):
                 for search in list(seeker.searches.values()):
                     if self._offers(holder, search):
                         self._answer(search, holder)
@@ -78,6 +80,8 @@ class Discovery:
 
     def close(self, search: Search) -> None:
         del search.station.searches[search.call.id]
+        if not search.station.searches:
+            search.station.sought.clear()
         if search.station.family.meshed:
             for key in search.call.keys:
                 if (searches := self._wanted.get(key)) is not None:
@@ -105,10 +109,13 @@ class Discovery:
     def _best(self, search: Search) -> Station | None:
         """The earliest key wins, then the nearest holder. In a mesh, holders take turns."""
         seeker = search.station
-        near = [peer for peer in seeker.links if self._offers(peer, search)]
+        keys = search.call.keys
+        near = [
+            peer for peer in seeker.links if not peer.keys.isdisjoint(keys) and self._offers(peer, search)
+        ]
         if not near and not seeker.family.meshed:
             return None
-        for key in search.call.keys:
+        for key in keys:
             if holding := [peer for peer in near if key in peer.keys]:
                 return holding[0] if len(holding) == 1 else self._nearest(seeker, holding)
             holders = self._holders.get(key) if seeker.family.meshed else None

@@ -84,3 +84,5 @@ class Station:
         """The requests and transfers that it opened."""
         self.keys: set[Key] = set()
         self.searches: dict[int, Search] = {}
+        self.sought: set[Key] = set()
+        """At least the keys of those searches. It spares most neighbours a look at each of them."""
