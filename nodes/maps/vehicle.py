@@ -3,6 +3,7 @@
 import asyncio
 import math
 from bisect import bisect_right
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import accumulate
 
@@ -11,6 +12,9 @@ from ..caching.notices import follow
 from ..message import Message
 from .keeper import Keeper, KeeperSetup
 from .messages import Ask, Map, Notice, Update
+
+_CATCH_UP = 10.0
+"""Seconds for which a vehicle that has just entered holds a request back, until the server's news is in."""
 
 
 @dataclass
@@ -69,7 +73,9 @@ class Vehicle(Keeper):
         return notice
 
     async def _request(self, pick: float) -> None:
-        await self._up_to_date.wait()
+        if not self._up_to_date.is_set():
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._up_to_date.wait(), _CATCH_UP)
         self.count("requests")
         outlook = self.look()
         self._announced = {id: None for id in self._announced if self.known[id].expiry > outlook.now}

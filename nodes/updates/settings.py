@@ -7,7 +7,7 @@ from pydantic import Field
 from ..caching.catalogue import CacheSize, CatalogueSettings
 from ..caching.demand import RequestCount
 from ..caching.siting import Sites
-from ..units import Bytes, Code, Duration, Settings, Speed
+from ..units import Bytes, Code, Distance, Duration, Settings
 
 
 class CecsSettings(Sites):
@@ -34,8 +34,8 @@ class UpdatesSettings(Settings):
     """The time from one version of a package to the next. Packages take turns. By default there is one."""
     upload_limit: Annotated[int, Field(ge=0, strict=True)] | None = None
     """The most segments that a vehicle offers in one contact with a CECS. By default all that it has."""
-    speed: Speed | None = None
-    """Times `deadline`, the radius of eq. 7-1. By default the vehicles' mean speed."""
+    radius: Distance | None = None
+    """Of a CECS's neighbourhood, for `cmt` and completeness. By default mean speed × `deadline` (eq. 7-1)."""
     cecs: CecsSettings
     rsu: Sites = Sites()
     """RSUs with backhaul, which hold every package."""

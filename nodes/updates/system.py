@@ -43,7 +43,7 @@ def prepare(settings: UpdatesSettings, world: World) -> Cast:
             f"raise segment or lower catalogue.items, for at most {_MOST:,}"
         )
     releases = _releases(packages, settings.release_interval, world.duration)
-    radius = settings.deadline * (_mean_speed(world) if settings.speed is None else settings.speed)
+    radius = settings.deadline * _mean_speed(world) if settings.radius is None else settings.radius
     cecs = site_tracks("cecs", settings.cecs, world, settings.deadline)
     rsus = site_tracks("rsu", settings.rsu, world, settings.deadline)
     room = settings.cecs.cache.bytes(catalogue.mean_size)
