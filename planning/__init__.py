@@ -30,6 +30,7 @@ from .placement import Placement, place
 from .qoe import qac, qac_bound, qac_deadlines
 from .rounding import round_replicas
 from .single_contact import fixed, qac_sc
+from .split import HitRates, Tastes, mesh_hit_rates, prefill
 from .tuning import TunedPlan, tune
 from .videos import (
     low_density,
@@ -46,9 +47,11 @@ __all__ = [
     "Demand",
     "Encounters",
     "Fleet",
+    "HitRates",
     "Patience",
     "Placement",
     "PlanError",
+    "Tastes",
     "TunedPlan",
     "cell_offload",
     "choose_sites",
@@ -64,11 +67,13 @@ __all__ = [
     "low_density",
     "lru_occupancy",
     "mean_slowdown",
+    "mesh_hit_rates",
     "most_popular",
     "most_popular_chunks",
     "optimal",
     "per_chunk",
     "place",
+    "prefill",
     "qac",
     "qac_bound",
     "qac_deadlines",
