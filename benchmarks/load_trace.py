@@ -61,10 +61,11 @@ def main() -> None:
                 path = Path(folder, f"{name}.{suffix}")
                 write_trace(part, path)
                 results.append(best(path, arguments.repeats, warm=True))
-            (short, _, _, few), (long, _, _, many) = results
+            (short, short_cpu, _, few), (long, long_cpu, _, many) = results
             print(
                 f"as {suffix}: {few:,} fixes in {short:.2f} s, {many:,} in {long:.2f} s: "
-                f"{many / few:.1f} times the fixes cost {long / short:.1f} times the time"
+                f"{many / few:.1f} times the fixes cost {long / short:.1f} times the time "
+                f"and {long_cpu / short_cpu:.1f} times the CPU"
             )
 
 
