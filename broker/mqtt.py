@@ -72,7 +72,7 @@ class MqttTransport:
         self._waiting_since = self._resend_at = time.monotonic()
         self._waiter: asyncio.Future[None] = self.loop.create_future()
         self._connections: list[Connection] = []
-        self._connection = Connection(address, [topics.from_host(run, "+")], self._receive, wait)
+        self._connection = Connection(address, [topics.from_any_host(run)], self._receive, wait)
 
     def __enter__(self) -> Self:
         try:

@@ -1,25 +1,33 @@
 """Topic names. Each run has its own prefix, so that runs can share a broker."""
 
+from urllib.parse import unquote
+
 DEFAULT_RUN = "default"
 """The id under which a run and its remote hosts meet, unless they are given another."""
 
+_ESCAPES = {ord(sign): f"%{ord(sign):X}" for sign in "%/+#"}  # the last three mean something to MQTT
+
 
 def to_host(run: str, host: str) -> str:
-    return f"roadcache/{run}/hosts/{host}/in"
+    return f"roadcache/{run}/hosts/{host.translate(_ESCAPES)}/in"
 
 
 def from_host(run: str, host: str) -> str:
-    return f"roadcache/{run}/hosts/{host}/out"
+    return f"roadcache/{run}/hosts/{host.translate(_ESCAPES)}/out"
+
+
+def from_any_host(run: str) -> str:
+    return f"roadcache/{run}/hosts/+/out"
 
 
 def host_of(topic: str) -> str:
-    return topic.split("/")[3]
+    return unquote(topic.split("/")[3])
 
 
 def inbox(run: str, node: str) -> str:
     """Where a real-time node, which knows nothing of rounds, reads."""
-    return f"roadcache/{run}/nodes/{node}/inbox"
+    return f"roadcache/{run}/nodes/{node.translate(_ESCAPES)}/inbox"
 
 
 def outbox(run: str, node: str) -> str:
-    return f"roadcache/{run}/nodes/{node}/outbox"
+    return f"roadcache/{run}/nodes/{node.translate(_ESCAPES)}/outbox"

@@ -31,10 +31,8 @@ def _at_least_a_nanosecond(seconds: float) -> float:
 
 
 def _name(name: str) -> str:
-    if not name or len(name) > 100 or not name.isprintable() or set(name) & set("/+#"):
-        raise ValueError(
-            f"{name!r} cannot be a name: it takes 1 to 100 printable characters other than / + #"
-        )
+    if not name or len(name) > 100 or not name.isprintable():
+        raise ValueError(f"{name!r} cannot be a name: it takes 1 to 100 printable characters")
     return name
 
 

@@ -73,3 +73,11 @@ def test_another_seed_gives_another_digest(reference):
     assert (
         run(load_scenario(CHATTER, {"trace.seed": 1}), seed=2, transport="direct").digest != reference.digest
     )
+
+
+def test_a_name_may_hold_the_signs_that_mean_something_to_mqtt():
+    scenario = {
+        "duration": 1,
+        "group": [{"name": "n", "node": "roadcache.nodes:Node", "ids": ["=1+1", "a/#", "%2F"]}],
+    }
+    assert run(scenario, hosts="each", in_process=True).summary["run"]["hosts"] == 3
