@@ -7,7 +7,7 @@ from typing import Literal
 
 from .measurements import Measurements
 
-COLOURS = ("#0072b2", "#e07b00", "#009e73", "#cc4f8f", "#7a5fd0", "#3fa9dc", "#a68a00", "#d1352b", "#7b8794")
+COLOURS = ("#1f85cf", "#e07b00", "#009e73", "#cc4f8f", "#7a5fd0", "#3fa9dc", "#a68a00", "#d1352b", "#7b8794")
 """They differ on white and on black, the first few also to colour-blind readers."""
 
 

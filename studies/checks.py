@@ -12,7 +12,12 @@ from .findings import Finding
 from .grid import Axis, label
 from .samples import CheckError, Floats, Samples
 
-_ARITHMETIC = {ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide}
+_ARITHMETIC: dict[type[ast.operator], np.ufunc] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+}
 _ENDS = {"first": 0, "last": -1}
 _TESTS = "a comparison with < <= > >=, near(x, value, tolerance), or rises, falls or u_shaped(x, axis)"
 

@@ -121,7 +121,8 @@ def perform_on_cluster(jobs: Sequence[Job], address: str) -> Generator[tuple[Job
         }
         try:
             for future in as_completed(futures, loop=client.loop):
-                yield futures[future], _outcome(future, address)
+                yield futures.pop(future), _outcome(future, address)
+                future.release()  # or Dask would make it again if its worker were lost
         finally:
             if client.status == "running":
                 with suppress(OSError):

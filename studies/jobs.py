@@ -59,7 +59,7 @@ def perform(job: Job, shared: Path) -> Outcome:
         model = scenario_model(job.scenario.get("system"), tuple(job.scenario.get("systems", ())))
         scenario = model.model_validate(job.scenario)
         with remembering(shared):
-            outcome = _run(scenario) if job.kind == "run" else _plan(scenario)
+            outcome = _run(scenario, job) if job.kind == "run" else _plan(scenario)
     except (ScenarioError, RunFailed) as error:
         outcome = Outcome(error=str(error))
     except Exception:
@@ -73,9 +73,12 @@ def _plan(scenario: Scenario) -> Outcome:
     return Outcome({name: float(value) for name, value in plan(scenario).figures.items()})
 
 
-def _run(scenario: Scenario) -> Outcome:
+def _run(scenario: Scenario, job: Job) -> Outcome:
     with Emulation(scenario, transport="direct", tables=False) as emulation:
         result = emulation.finish()
+    for path, hashed in result.summary["inputs"].items():
+        if hashed not in job.inputs.values():
+            raise RunFailed(f"{path} was changed while the study ran: repeat the command")
     tenths: defaultdict[str, list[list[float]]] = defaultdict(lambda: [[] for _ in range(TENTHS)])
     for start, end, name, value in emulation.recorder.tally.timeline():
         tenths[name][int((start + end) / 2 / emulation.stage.duration * TENTHS)].append(value)

@@ -142,26 +142,33 @@
   function drawTrails() {
     [trails.width, trails.height] = [canvas.width, canvas.height];
     const on = trails.getContext("2d");
-    on.scale(devicePixelRatio, devicePixelRatio);
     const total = fixes.node.length;
-    const dots = total > 60000;
-    const factor = scale();
     const [left, top] = toScreen(0, 0);
-    on.globalAlpha = dots ? Math.min(0.5, (40000 / total) * view.zoom) : Math.max(0.05, Math.min(0.3, 4 / Math.sqrt(total)));
-    Object.assign(on, { fillStyle: colours.trail, strokeStyle: colours.trail, lineWidth: 1.5 });
+    Object.assign(trails, { left, top, factor: scale() });
+    const [x0, y0, factor] = [left, top, scale()].map((length) => length * devicePixelRatio);
+    Object.assign(on, { fillStyle: colours.trail, strokeStyle: colours.trail, lineWidth: 1.5 * devicePixelRatio });
+    if (total > 60000) {
+      on.fillRect(0, 0, trails.width, trails.height);
+      const image = on.getImageData(0, 0, trails.width, trails.height);
+      const [pixels, columns, rows] = [image.data, image.width, image.height];
+      const cover = Math.min(0.7, (90000 / total) * view.zoom * devicePixelRatio);
+      for (let at = 3; at < pixels.length; at += 4) pixels[at] = 0;
+      for (let i = 0; i < total; i++) {
+        const x = Math.floor(x0 + fixes.x[i] * factor);
+        const y = Math.floor(y0 - fixes.y[i] * factor);
+        const at = 4 * (y * columns + x) + 3;
+        if (fixes.present[i] && x >= 0 && y >= 0 && x < columns && y < rows) pixels[at] += (255 - pixels[at]) * cover;
+      }
+      return on.putImageData(image, 0, 0);
+    }
+    on.globalAlpha = Math.max(0.04, Math.min(0.2, 2.5 / Math.sqrt(total)));
     for (let i = 0; i < total; i++) {
       if (!fixes.present[i]) continue;
-      const [x, y] = [left + fixes.x[i] * factor, top - fixes.y[i] * factor];
-      if (dots) {
-        if (x > 0 && y > 0 && x < width && y < height) on.fillRect(x - 0.5, y - 0.5, 1, 1);
-      } else {
-        on.beginPath();
-        on.moveTo(x, y);
-        on.lineTo(left + fixes.x[i + 1] * factor, top - fixes.y[i + 1] * factor);
-        on.stroke();
-      }
+      on.beginPath();
+      on.moveTo(x0 + fixes.x[i] * factor, y0 - fixes.y[i] * factor);
+      on.lineTo(x0 + fixes.x[i + 1] * factor, y0 - fixes.y[i + 1] * factor);
+      on.stroke();
     }
-    Object.assign(trails, { left, top, factor });
   }
 
   function drawScale() {
@@ -202,13 +209,13 @@
     pen.clearRect(0, 0, width, height);
     const [left, top] = toScreen(0, 0);
     const grown = scale() / trails.factor;
-    pen.globalAlpha = 0.55;
+    pen.globalAlpha = 0.7;
     pen.drawImage(trails, left - trails.left * grown, top - trails.top * grown, width * grown, height * grown);
     const spots = data.names.map((_, node) => {
       const place = placeOf(node, tick);
       return place && toScreen(...place);
     });
-    const radiusOf = (size) => Math.max(1.8, Math.min(6, (width > 560 ? 13 : 9) * (view.zoom / size) ** 0.25));
+    const radiusOf = (size) => Math.max(1.8, Math.min(6, (width > 560 ? 12 : 9) * (view.zoom / size) ** 0.25));
     pen.globalAlpha = 0.6;
     for (const i of during(links, tick, 0)) {
       const [from, to] = [spots[links.a[i]], spots[links.b[i]]];

@@ -75,7 +75,7 @@ def _view(fixes: pl.DataFrame) -> list[float]:
         return [0.0, 0.0, 1.0, 1.0]
     places = fixes.select("x", "y").gather_every(max(1, len(fixes) // 100_000)).to_numpy()
     least, low, high, most = np.percentile(places, [0, 25, 75, 100], axis=0)
-    if len(places) > 1000 and (reach := 1.25 * (high - low).max()):
+    if len(places) > 1000 and (reach := 0.7 * (high - low).max()):
         least, most = np.maximum(least, low - reach), np.minimum(most, high + reach)
     padding = max((most - least).max() * 0.05, 10.0)
     return [*(least - padding).tolist(), *(most + padding).tolist()]

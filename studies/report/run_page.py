@@ -48,7 +48,7 @@ def _results_in_words(run: RunFolder) -> list[str]:
         own = {name.removeprefix(prefix): one for name, one in run.metrics.items() if name.startswith(prefix)}
         if not {"requests", "offload"} <= own.keys():
             continue
-        text = f"over {counted(round(own['requests']), 'request')}, {share(own['offload'])} of the bytes used"
+        text = f"for {counted(round(own['requests']), 'request')}, {share(own['offload'])} of the bytes used"
         text += " did not come over cellular"
         text += f", where the model expects {share(own['model_offload'])}" if own.get("model_offload") else ""
         text = text if own["requests"] else "no request was measured"
@@ -64,8 +64,8 @@ def _run_in_words(run: RunFolder) -> list[str]:
     sentences = [f"In {span(run.end)} of emulated time, {nodes} delivered {messages}."]
     if drops:
         reason = max(drops, key=drops.get)
-        cause = "the reason" if len(drops) == 1 else "the commonest reason"
-        sentences.append(f"The gate dropped {sum(drops.values()):,}, {cause} being “{reason}”.")
+        part = "all" if len(drops) == 1 else f"{drops[reason]:,} of them"
+        sentences.append(f"Another {sum(drops.values()):,} did not arrive, {part} for the reason “{reason}”.")
     return sentences
 
 

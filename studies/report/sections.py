@@ -135,7 +135,7 @@ def latency(run: RunFolder) -> Section:
         "From sending to delivery",
         ["", "Count", "Median", "95%", "Longest"],
         [
-            [name, f"{len(own):,}", *map(span, np.quantile(own, [0.5, 0.95, 1]))]
+            [name, f"{len(own):,}", *(span(float(np.quantile(own, rank))) for rank in (0.5, 0.95, 1))]
             for name, own in delays.items()
         ],
     )
@@ -154,7 +154,8 @@ def contacts(run: RunFolder) -> Section:
     found = found.sort(pl.col("a") * len(group) + pl.col("b"), "up")
     up, down, first, second = (found[name].to_numpy() for name in found.columns)
     again = np.append(False, (first[1:] == first[:-1]) & (second[1:] == second[:-1]))
-    gaps, kinds = up - np.roll(down, 1), group[first] * len(groups) + group[second]
+    gaps: Any = up - np.roll(down, 1)
+    kinds = group[first] * len(groups) + group[second]
     unit, length = time_unit(run.end)
     times = (np.arange(2 * _SLICES) + 0.5) * run.end / (2 * _SLICES)
     durations: dict[str, Any] = {}
@@ -165,7 +166,7 @@ def contacts(run: RunFolder) -> Section:
         lasts = durations[name] = down[own] - up[own]
         between = gaps[own & again]
         figures = [f"{len(lasts):,}", f"{(own & ~again).sum():,}", span(lasts.mean()), span(np.median(lasts))]
-        rows.append([name, *figures, span(np.median(between)) if len(between) else "–"])
+        rows.append([name, *figures, span(float(np.median(between))) if len(between) else "–"])
         count = np.sort(up[own]).searchsorted(times, "right") - np.sort(down[own]).searchsorted(
             times, "right"
         )
