@@ -1,5 +1,6 @@
 """What the systems share: the cache, the search and prices. See also `catalogue` and `demand` in here."""
 
+from ...broker.frames import Key
 from .cache import Cache
 from .policies import find_policy
 from .prices import Prices
@@ -15,6 +16,7 @@ __all__ = [
     "Delivery",
     "Entry",
     "Fifo",
+    "Key",
     "Lfu",
     "Lru",
     "Missing",

@@ -36,7 +36,7 @@ class Cache:
 
     def count(self, keys: Iterable[Key]) -> int:
         """How many of the keys it answers to."""
-        return sum(map(self._index.__contains__, keys))
+        return len(self._index.keys() & keys)
 
     def peek(self, key: Key) -> Entry | None:
         """Look without counting it as a use."""

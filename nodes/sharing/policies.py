@@ -4,8 +4,7 @@ import random
 from collections.abc import Callable, Sequence
 from typing import ClassVar, NamedTuple
 
-from ...broker.frames import Key
-from ..caching import AtRandom, ByValue, Cache, Entry, Lfu, Lru, Replacement, Source
+from ..caching import AtRandom, ByValue, Cache, Entry, Key, Lfu, Lru, Replacement, Source
 from .messages import Item
 
 
@@ -53,6 +52,9 @@ class Policy:
 
     def entry(self, item: Item, cache: Cache) -> Entry:
         return Entry(item.id, 1 if self.owner.in_items else item.body.size, self.value(item, cache), item)
+
+    def holds(self, key: Key) -> bool:
+        return any(key in cache for cache in self.caches)
 
     def get(self, key: Key) -> Entry | None:
         for cache in self.caches:

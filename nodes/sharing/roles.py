@@ -2,6 +2,7 @@
 
 import asyncio
 from array import array
+from bisect import bisect_left
 from contextlib import suppress
 from functools import partial
 
@@ -24,8 +25,6 @@ class DeviceSettings(msgspec.Struct):
     rooms: tuple[int, int]
     in_items: bool
     deadline: float
-    closing: float
-    """No search among neighbours goes on beyond this, so that every request is met within the run."""
     rebate: float
     timetable: Timetable
     watched: list[int]
@@ -52,25 +51,32 @@ class Device(Node):
         cache.fill(self.policy.entry(Item(*row[:4], Payload(size=row[4])), cache) for row in rows)
 
     async def run(self) -> None:
-        settings, started = self.settings, self.now
-        at_each_census(self, settings.timetable, self._count_copies)
-        self.spawn(self._keep_reporting())
-        for time, item in zip(array("d", settings.times), array("i", settings.items), strict=True):
-            if time >= started:
-                await asyncio.sleep(time - self.now)
-                self.spawn(self.obtain(item))
+        times, items = array("d", self.settings.times), array("i", self.settings.items)
+        call_at = asyncio.get_running_loop().call_at
+
+        def schedule(number: int) -> None:  # a chain of timers is cheaper than a loop that sleeps
+            if number < len(times):
+                call_at(times[number], request, number)
+
+        def request(number: int) -> None:
+            self.spawn(self.obtain(items[number]))
+            schedule(number + 1)
+
+        schedule(bisect_left(times, self.now))
+        at_each_census(self, self.settings.timetable, self._count_copies)
+        await self._keep_reporting()
 
     async def obtain(self, id: int) -> None:
         settings, began = self.settings, self.now
-        deadline = min(began + settings.deadline, settings.closing)
+        deadline = began + settings.deadline
         search = await Search(
             self, id, Ask(id), deadline=deadline, server=settings.server, cache=self.policy
         ).run()
         item, source = search.found, search.source
         assert source, "the server has every object"
-        self.observe(source.value, item.body.size)
+        self.observe(str(source), item.body.size)
         self.observe("latency", self.now - began)
-        if source is not Source.LOCAL and not any(id in cache for cache in self.policy.caches):
+        if source is not Source.LOCAL and not self.policy.holds(id):
             self.policy.keep(item, source)
         if self._report and source is Source.LOCAL:
             self._report.local.append(id)
@@ -97,10 +103,10 @@ class Device(Node):
                 self.record("cached", content=entry.key, segment=segment)
 
     def _count_copies(self) -> None:
-        watched, caches = self.settings.watched, self.policy.caches
-        if copies := sum(cache.count(watched) for cache in caches):
+        watched = self.settings.watched
+        if copies := sum(cache.count(watched) for cache in self.policy.caches):
             self.count("copies", copies)
-            if any(watched[0] in cache for cache in caches):
+            if self.policy.holds(watched[0]):
                 self.count("copies_of_top")
 
     async def _keep_reporting(self) -> None:

@@ -1,5 +1,6 @@
 """Casting a `sharing` run, its metrics, and its plan."""
 
+import logging
 from collections.abc import Collection
 from functools import partial
 from pathlib import Path
@@ -16,6 +17,8 @@ from .demand import draw_requests, draw_tastes
 from .policies import POLICIES, Policy
 from .roles import Device, Server
 from .settings import SharingSettings
+
+log = logging.getLogger("roadcache")
 
 _WATCHED = 50
 """The thesis's figure 3-7 counts the copies of so many objects."""
@@ -54,9 +57,7 @@ def prepare(settings: SharingSettings, world: World) -> Cast:
     audited = settings.selfish > 0 if settings.audit.enabled is None else settings.audit.enabled
     timetable = drift.timetable(audited)
 
-    download = 8 * int(sizes.max()) / min(world.cellular.rate, world.radio.rate)
-    closing = max(world.duration - 2 * download - 20 * world.cellular.latency, world.duration / 2)
-    last_request = max(closing - settings.deadline, closing / 2)
+    last_request, deadline = _times(settings.deadline, int(sizes.max()), world)
     requests = draw_requests(settings.requests, tastes, drift, crowd, last_request, world)
     contents = setting.contents(settings.split) if policy.prefilled else [np.arange(0)] * crowd.count
     selfish = set(
@@ -70,8 +71,7 @@ def prepare(settings: SharingSettings, world: World) -> Cast:
         "server": world.node_id("server"),
         "policy": settings.policy,
         "rooms": rooms,
-        "deadline": settings.deadline,
-        "closing": closing,
+        "deadline": deadline,
         "rebate": settings.prices.rebate,
         "watched": watched.tolist(),
     }
@@ -100,6 +100,16 @@ def prepare(settings: SharingSettings, world: World) -> Cast:
         crowd.links,
         partial(_metrics, settings.prices, crowd.count, culprits, len(watched)),
     )
+
+
+def _times(deadline: float, largest: int, world: World) -> tuple[float, float]:
+    """When requests end, and their deadline, so that the last can still be met within the run."""
+    download = 8 * largest / min(world.cellular.rate, world.radio.rate)
+    closing = max(world.duration - 2 * download - 20 * world.cellular.latency, world.duration / 2)
+    if deadline > closing / 2:
+        log.warning(f"a deadline of {deadline:g} s is too long for this run: {closing / 2:.3g} s is used")
+        deadline = closing / 2
+    return closing - deadline, deadline
 
 
 def _metrics(

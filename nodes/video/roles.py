@@ -102,7 +102,7 @@ class Device(Node):
             )
             await search.run()
         source, size = search.source, self.settings.terms.sizes[quality]
-        self.observe(source.value, size)
+        self.observe(str(source), size)
         self.observe("latency", self.now - began)
         if source is not Source.LOCAL:
             if search.found.quality > quality:
