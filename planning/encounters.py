@@ -106,9 +106,9 @@ class Replay:
             room = ((down - start) // cut.sending).astype(np.int32)
             too_late = np.ceil((start + cut.sending) / cut.playing).astype(np.int32)
             useful = np.minimum(offers[seat[first:last]], missing[rows])
-            np.minimum(useful, (ends - too_late[:, None]).clip(0), out=useful)
+            np.minimum(useful, np.maximum(ends - too_late[:, None], 0), out=useful)
             queued = useful.cumsum(axis=1, dtype=np.int32)
-            missing[rows] -= np.minimum((room[:, None] - queued + useful).clip(0), useful)
+            missing[rows] -= np.minimum(np.maximum(room[:, None] - queued + useful, 0), useful)
             done = np.minimum(start + queued[:, -1] * cut.sending, down)
             busy[rows] = np.maximum(busy[rows], done * (queued[:, -1] > 0))
         return 1 - missing.mean(axis=0) / cut.pieces

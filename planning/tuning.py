@@ -144,7 +144,7 @@ class _Curve:
         encounters = encounters.over(cut.stripes * span)
         viewing = np.repeat(viewing, cut.stripes // len(viewing))
         viewing /= viewing.sum() or 1
-        middles = (np.arange(cut.stripes) + 0.5) * span - cut.playing / 2 - cut.sending
+        middles = np.arange(0.5, cut.stripes, dtype=np.float64) * span - cut.playing / 2 - cut.sending
         gains = viewing[:, None] * _gains(encounters.met_by(middles), vehicles)
         self._stripes = cut.stripes
         self._order = ranking(gains.ravel()) // vehicles
@@ -172,7 +172,7 @@ class _Curve:
 
 def _gains(met: Ints, vehicles: int) -> Floats:
     """For each stripe and each further copy, the share of viewers for whom that copy is the first in time."""
-    missed = (1 - np.arange(vehicles + 1) / vehicles) ** np.arange(met.max() + 1)[:, None]
+    missed: Floats = np.linspace(1, 0, vehicles + 1) ** np.arange(int(met.max()) + 1)[:, None]
     shares = np.array([np.bincount(counts, minlength=len(missed)) for counts in met.T]) / len(met)
     return np.einsum("sm,mc->sc", shares, -np.diff(missed, axis=1))
 

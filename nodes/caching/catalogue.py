@@ -116,6 +116,16 @@ class Catalogue:
         """The items of so many independent requests."""
         return rng.choice(len(self), count, p=self.popularity)
 
+    def draw_evenly(self, count: int, rng: np.random.Generator) -> NDArray[np.int64]:
+        """One request from each of `count` equal slices of popularity, in a random order.
+
+        Each has the same chances as with `draw`, but no run is lucky in its share of popular items.
+        """
+        ranked = np.argsort(-self.popularity, kind="stable")
+        shares = np.cumsum(self.popularity[ranked])
+        quantiles = (rng.permutation(count) + rng.random(count)) / max(count, 1)
+        return ranked[np.searchsorted(shares, np.minimum(quantiles, 1) * shares[-1])]
+
 
 def zipf(items: int, exponent: float) -> Floats:
     """The share of the requests for each rank."""

@@ -75,7 +75,7 @@ def holdings(
         strict=True,
     )
     for helper, item, first, end in runs:
-        stock[helper].append(holding(item, chunks[first:end]))
+        stock[int(helper)].append(holding(item, chunks[first:end]))
     return stock
 
 
@@ -124,7 +124,7 @@ def assemble(
 
 def copies_table(catalogue: Catalogue, replicas: NDArray[Any]) -> dict[str, NDArray[Any]]:
     """`Plan.table`, from a row of copies for each item and a column for each chunk."""
-    items, chunks = replicas.shape
+    items, chunks = map(int, replicas.shape)
     names = np.arange(items) if catalogue.ids is None else catalogue.ids
     return {
         "content": np.repeat(names, chunks),

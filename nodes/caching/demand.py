@@ -38,4 +38,4 @@ def request_times(
     expected = np.concatenate(([0.0], np.cumsum(np.diff(edges) * np.asarray(hours)[hour[:-1] % 24])))
     if not expected[-1]:
         raise SettingsError("users.hours: every hour in which a request could be made has the weight 0")
-    return np.interp(quantiles * expected[-1], expected, edges)
+    return np.interp(quantiles * float(expected[-1]), expected, edges)

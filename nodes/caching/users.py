@@ -6,17 +6,19 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import AfterValidator, Field
 
 from ..system import SettingsError, World
 from ..track import Floats, Track
 from ..units import Settings
+from .catalogue import Catalogue
 from .demand import HOUR, request_times
 
 __all__ = ["Crowd", "Pool", "UserSettings"]
 
-_WALKERS = 200
-_WALK = 3 * HOUR
+_WALKERS = 100
+_WALK = 2 * HOUR
 """A request's user is one of so many SLAW walkers, at a moment within this much of their walk."""
 _REST = 1.0
 """Seconds for which a node is absent at least, so that no link outlives its request."""
@@ -54,16 +56,22 @@ class Pool:
 
 
 class Crowd:
-    """Draws users. None of them stays for more than `longest` seconds."""
+    """Draws users. No user of a request stays for more than `longest` seconds."""
 
     def __init__(self, settings: UserSettings, world: World, longest: float) -> None:
         self._world = world
+        self._longest = longest
+        # What a cancelled transfer delivered is known one latency later, and must be known before the end.
+        self._closing = 2 * min(world.radio.latency, world.cellular.latency)
         self._hours = settings.weights()
         self._walkers: Sequence[Track] = ()
         if settings.mobility == "slaw":
             if not world.has_positions:
                 raise SettingsError('users.mobility: "slaw" needs positions, but the trace has only contacts')
-            seed, duration = int(world.rng("walkers").integers(2**62)), min(longest, world.duration) + _WALK
+            seed, duration = (
+                int(world.rng("walkers").integers(2**62)),
+                min(max(longest, HOUR), world.duration) + _WALK,
+            )
             self._walkers = world.generate(
                 "slaw", seed=seed, duration=duration + 1, vehicles=_WALKERS, area=world.area
             )
@@ -86,22 +94,24 @@ class Crowd:
             for start, end, (across, up) in spans
         ]
 
-    def requests(self, count: int, stays: Floats) -> tuple[Floats, Floats, Pool]:
-        """When each request is made, when its user must give up, and who plays it.
+    def requests(self, count: int, catalogue: Catalogue) -> tuple[Floats, NDArray[np.int64]]:
+        """When each request is made, and for which item.
 
         Requests end early enough for the longest stay to fit into the run, since those cut short are no
         fair sample. They do go on until half of the measured period is over.
         """
-        world = self._world
-        # What a cancelled transfer delivered is known one latency later, and must be known before the end.
-        closing = 2 * min(world.radio.latency, world.cellular.latency)
-        end = world.duration - closing
+        world, end = self._world, self._world.duration - self._closing
         if end <= world.warmup:
             raise SettingsError(f"duration: no request can be served in {world.duration - world.warmup:g} s")
-        last = max(end - float(stays.max(initial=0)), (world.warmup + end) / 2)
-        starts = self.times(count, 0, last, world.rng("request times"))
-        ends = np.minimum(starts + stays, end)
-        return starts, ends, _pool(self.tracks(starts, ends + closing, world.rng("users")))
+        last = max(end - self._longest, (world.warmup + end) / 2)
+        starts, rng = self.times(count, 0, last, world.rng("request times")), world.rng("items")
+        early = int(np.searchsorted(starts, world.warmup))
+        return starts, np.concatenate([catalogue.draw_evenly(part, rng) for part in (early, count - early)])
+
+    def pool(self, starts: Floats, stays: Floats) -> tuple[Floats, Pool]:
+        """When the user of each request must give up, and which node plays that user."""
+        ends = np.minimum(starts + stays, self._world.duration - self._closing)
+        return ends, _pool(self.tracks(starts, ends + self._closing, self._world.rng("users")))
 
 
 def _stretch(walker: Track, since: float, start: float, end: float) -> Track:

@@ -10,7 +10,6 @@ from ...planning import Demand, Patience
 from ..caching import Content, find_policy
 from ..caching.catalogue import open_catalogue
 from ..caching.cloud import Editions, assemble, check_room, copies_table, holdings
-from ..caching.demand import HOUR
 from ..caching.stock import Helper, Holding, renamed
 from ..caching.survey import Survey
 from ..caching.users import Crowd
@@ -35,7 +34,7 @@ class _Layout:
         self.stays = (
             settings.max_deadline + 1.1 * demand.sizes / demand.rate + 4 * world.cellular.latency + 30
         )
-        self.crowd = Crowd(settings.users, world, max(HOUR, float(self.stays.max())))
+        self.crowd = Crowd(settings.users, world, float(self.stays.max()))
         fleet = Survey(world, self.crowd, world.duration).fleet(self.cache)
         outlook = Outlook(
             demand, fleet, Patience(settings.slowdown, settings.max_deadline), world.rng("plan")
@@ -74,8 +73,8 @@ def prepare(settings: DownloadsSettings, world: World) -> Cast:
     def file(item: int) -> Content:
         return Content(str(item), catalogue.sizes.item(item), settings.piece)
 
-    items = catalogue.draw(settings.requests, world.rng("items"))
-    starts, ends, pool = layout.crowd.requests(len(items), layout.stays[items])
+    starts, items = layout.crowd.requests(settings.requests, catalogue)
+    ends, pool = layout.crowd.pool(starts, layout.stays[items])
     files = map(renamed, map(file, items.tolist()), editions.at(starts, items))
     requests = list(map(Request, starts.tolist(), ends.tolist(), files, layout.deadlines[items].tolist()))
     vehicles = Group(

@@ -63,7 +63,7 @@ class Planner:
             )
         self.piece_sizes = -(-catalogue.sizes // (self.chunk_pieces * settings.chunks))
         self.cellular = Line(world.cellular.rate / 8, world.cellular.latency)
-        self.crowd = Crowd(settings.users, world, max(HOUR, float(self.stays(slice(None), 1.0).max())))
+        self.crowd = Crowd(settings.users, world, float(self.stays(slice(None), 1.0).max()))
 
     def stays(self, items: NDArray[np.int64] | slice, shares: Floats | float) -> Floats:
         """How long a user may take over this much of each video, with some time to spare for stalls."""

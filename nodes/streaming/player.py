@@ -51,7 +51,9 @@ class Player:
     ) -> None:
         video = request.video
         self.transfers = 0
-        self._node, self._video, self._until = node, video, request.until
+        self.shunned: list[str] = []
+        """Helpers to take nothing from."""
+        self._node, self.video, self._until = node, video, request.until
         self._server, self._radio = server, radio
         self._lead = cellular.seconds(video.piece)
         self._playout = Playout(
@@ -115,8 +117,8 @@ class Player:
 
     async def _collect(self) -> None:
         while keys := self._wanted():
-            holder = await self._node.discover(keys)
-            if holder and (pieces := self._in_time(holder.keys)):
+            holder = await self._node.discover(keys, exclude=self.shunned)
+            if holder and holder.peer not in self.shunned and (pieces := self._in_time(holder.keys)):
                 await self._take(holder.peer, pieces)
 
     def _wanted(self) -> list[str]:
@@ -132,7 +134,7 @@ class Player:
 
     def _first_piece(self) -> float:
         """Seconds until a helper's first piece is there, or a transfer that was too slow has been stopped."""
-        return self._radio.seconds(self._video.piece) + self._radio.shared * self._radio.latency
+        return self._radio.seconds(self.video.piece) + self._radio.shared * self._radio.latency
 
     def _in_time(self, keys: list[str]) -> list[int]:
         """Those of the blocks' missing pieces that will each be there before its last call."""
@@ -140,7 +142,7 @@ class Player:
         offered = [piece for key in keys for piece in self._blocks[key] if missing[piece] and piece >= first]
         if self._pause or not offered:
             return offered[:1]
-        step = self._video.piece / self._radio.rate
+        step = self.video.piece / self._radio.rate
         spare = self._last_call(0) - self._node.now - self._first_piece()
         if (
             self._radio.shared
@@ -155,7 +157,7 @@ class Player:
         return pieces
 
     async def _take(self, helper: str, pieces: list[int]) -> None:
-        transfer = self._node.fetch(helper, Want.of(self._video, pieces))
+        transfer = self._node.fetch(helper, Want.of(self.video, pieces))
         self._collecting_from = helper
         for piece in pieces:
             self._unclaimed[piece] = False
@@ -179,9 +181,9 @@ class Player:
                 await self._change(None if first < 0 else self._last_call(first))
                 continue
             playout.expect(first, node.now + self._lead - _MARGIN)
-            count = 1 if self._one_by_one else self._run_length(range(first, self._video.pieces))
+            count = 1 if self._one_by_one else self._run_length(range(first, self.video.pieces))
             self._streamed = range(first, first + count)
-            transfer = node.fetch(self._server, Paced(self._video, [(first, first + count)], playout.slot))
+            transfer = node.fetch(self._server, Paced(self.video, [(first, first + count)], playout.slot))
             self._changed()
             stopping = node.spawn(self._stop_when_overtaken(transfer))
             try:

@@ -5,7 +5,7 @@ import asyncio
 import msgspec
 
 from .. import Message, Node
-from ..caching import Content, Entry, Want
+from ..caching import Content, Entry, Missing, Want
 from ..caching.stock import Helper
 from .player import Line, Player, Request
 
@@ -28,7 +28,7 @@ class ViewerSettings(msgspec.Struct):
 
 class Viewer(Node):
     settings: ViewerSettings
-    video: Content | None = None
+    player: Player | None = None
 
     async def run(self) -> None:
         for request in self.settings.requests:
@@ -37,11 +37,12 @@ class Viewer(Node):
                 await self.watch(request)
 
     async def watch(self, request: Request) -> None:
-        settings, self.video = self.settings, request.video
+        settings = self.settings
         self.count("requests")
         player = Player(self, request, settings.server, settings.bitrate, settings.radio, settings.cellular)
+        self.player = player
         outcome = await player.play()
-        self.video = None
+        self.player = None
         self.record(
             "viewings",
             asked=request.time,
@@ -67,38 +68,36 @@ class Viewer(Node):
 
 
 class TellingViewer(Viewer):
-    """Lets every helper that it meets know what it watches, so that they see their misses."""
+    """Lets every helper that it meets know what it watches, so that they see their misses.
+
+    It takes nothing from one that missed. That helper has fetched the video for this very viewing, over a
+    backhaul that is cellular too, so it would be a relay and offload nothing.
+    """
 
     async def on_link_up(self, peer: str) -> None:
-        if self.video:
-            self.post(peer, Watching(self.video))
+        if self.player and peer not in self.player.shunned:
+            self.post(peer, Watching(self.player.video))
+
+    async def on_message(self, sender: str, message: Message) -> None:
+        if self.player and isinstance(message, Missing):
+            self.player.shunned.append(sender)
 
 
 class LruHelper(Helper):
-    """Fetches a video that it lacked once that user is out of range: it is a cache, not a relay."""
+    """Fetches each video that it is found to lack, in place of the least recently used."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._missed: dict[str, Content] = {}
-        """By user."""
         self._coming: set[str] = set()
 
     async def on_message(self, sender: str, message: Message) -> None:
-        if isinstance(message, Watching) and not self.cache.get(message.video.name):
-            self._missed[sender] = message.video
-
-    async def on_link_down(self, peer: str) -> None:
-        video = self._missed.pop(peer, None)
-        if (
-            not video
-            or video.size > self.cache.capacity
-            or video.name in self.cache
-            or video.name in self._coming
-        ):
+        if not isinstance(message, Watching) or self.cache.get(message.video.name):
             return
-        self._coming.add(video.name)
-        whole = Content(video.name, video.size, video.size)
-        if await self.fetch(self.settings.server, Want.of(whole, [0])):
-            self.cache.put(Entry(video.name, video.size))
-            self.count("backhaul_bytes", video.size)
-        self._coming.remove(video.name)
+        self.post(sender, Missing())
+        name, size = message.video.name, message.video.size
+        if size <= self.cache.capacity and name not in self._coming:
+            self._coming.add(name)
+            if await self.fetch(self.settings.server, Want.of(Content(name, size, size), [0])):
+                self.cache.put(Entry(name, size))
+                self.count("backhaul_bytes", size)
+            self._coming.remove(name)

@@ -23,10 +23,10 @@ def prepare(settings: StreamingSettings, world: World) -> Cast:
     video = cache(partial(planner.video, layout=layout))
     editions = Editions(settings, world, len(planner.catalogue))
 
-    items = planner.catalogue.draw(settings.requests, world.rng("items"))
+    starts, items = planner.crowd.requests(settings.requests, planner.catalogue)
     # The viewing curve falls, so a viewer watches the chunks at which it is above their own draw.
     chunks = np.searchsorted(-planner.demand.viewing, -world.rng("abandon").random(len(items)))
-    starts, ends, pool = planner.crowd.requests(len(items), planner.stays(items, chunks / settings.chunks))
+    ends, pool = planner.crowd.pool(starts, planner.stays(items, chunks / settings.chunks))
     videos = map(renamed, map(video, items.tolist()), editions.at(starts, items))
     watched: list[int] = (chunks * planner.chunk_pieces[items]).tolist()
     requests = [
