@@ -151,11 +151,12 @@ def _print_table(
     title: str, rows: Sequence[Mapping[str, Any]], keys: int, value: str, metrics: list[str]
 ) -> None:
     from ..studies.intervals import Estimate
+    from ..studies.report.wording import interval
 
     cells: dict[tuple[str, ...], dict[str, str]] = {}
     for row in rows:
         found = Estimate(row[value], row["high"] - row[value], row["seeds"])
-        cells.setdefault(tuple(row.values())[:keys], {})[row["metric"]] = str(found)
+        cells.setdefault(tuple(row.values())[:keys], {})[row["metric"]] = interval(row["metric"], found)
     lines = [[*list(rows[0])[:keys], *metrics]]
     lines += [[*point, *(own[name] for name in metrics)] for point, own in cells.items()]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]

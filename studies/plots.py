@@ -44,7 +44,9 @@ def write_plot(file: Path, charts: Sequence[Chart], legend: str) -> None:
             handles = _draw(panel, chart)
         names = [series.name for series in charts[0].series]
         if any(names):
-            across = max(1, min(len(names), 52 * columns // (max(map(len, names)) + 8)))
+            room = 54 * columns  # in letters, of which a sample of the line takes seven
+            fits = sum(len(name) + 7 for name in names) <= room
+            across = len(names) if fits else max(1, room // (max(map(len, names)) + 7))
             figure.legend(
                 handles, names, title=legend, loc="outside upper center", ncols=across, frameon=False
             )

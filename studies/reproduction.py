@@ -79,7 +79,9 @@ def prepare(
         try:
             _set_up(trial, full, paths, seeds, jobs)
         except (ScenarioError, CheckError) as error:
-            raise ScenarioError(f"{trial.file}, {trial.experiment.name}: {error}") from None
+            raise ScenarioError(
+                f"{trial.file}, {trial.experiment.name}{' (full size)' * full}: {error}"
+            ) from None
     return chosen
 
 

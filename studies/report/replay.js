@@ -55,6 +55,11 @@
     if (fixes.present[i] && (fixes.x[i] !== fixes.x[i + 1] || fixes.y[i] !== fixes.y[i + 1])) moves[data.group[node]] = true;
   });
 
+  // Of systems side by side, "maps.vehicle" and "updates.vehicle" are one kind of node.
+  const sorts = data.groups.map((name) => name.split(".").pop());
+  const palette = [...new Set(sorts.filter((_, group) => placed[group]))];
+  const colourOf = sorts.map((sort) => GROUP_COLOURS[palette.indexOf(sort) % GROUP_COLOURS.length]);
+
   // Without positions, each group stands on a ring of its own, the smallest innermost.
   const rings = (() => {
     const order = sizes.map((_, group) => group).sort((a, b) => sizes[a] - sizes[b]);
@@ -116,7 +121,7 @@
     on.beginPath();
     if (moves[group]) on.arc(x, y, radius, 0, 2 * Math.PI);
     else on.rect(x - radius, y - radius, 2 * radius, 2 * radius);
-    on.fillStyle = GROUP_COLOURS[group % GROUP_COLOURS.length];
+    on.fillStyle = colourOf[group];
     on.strokeStyle = colours.map;
     on.lineWidth = radius > 2.5 ? 1.5 : 0.01;
     on.stroke();

@@ -10,6 +10,9 @@ import polars as pl
 from ...orchestrator import Result, ScenarioError
 from ...orchestrator.shelf import FolderShelf
 from ..grid import settings_of
+from .wording import unit_of
+
+Line = tuple[list[float], list[float]]
 
 
 class RunFolder:
@@ -67,7 +70,7 @@ class RunFolder:
     def settings(self) -> dict[str, str]:
         return settings_of(self.scenario)
 
-    def timeline(self) -> dict[str, tuple[list[float], list[float]]]:
+    def timeline(self) -> dict[str, Line]:
         """For each metric, the middles of the slices that the run finished, and its values in them."""
         frame = self.scan("timeline")
         if frame is None:
@@ -76,4 +79,15 @@ class RunFolder:
         middle = (pl.col("start") + pl.col("end")) / 2
         rows = finished.group_by("metric", maintain_order=True).agg(middle, "value").collect().rows()
         found = {name: (times, values) for name, times, values in rows}
-        return {name: found[name] for name in self.metrics if name in found}
+        return {name: self._measured(name, found) for name in self.metrics if name in found}
+
+    def _measured(self, name: str, found: dict[str, Line]) -> Line:
+        """A system gives 0 for a ratio over no requests, which would look like a dip. Latency tells."""
+        part, dot, _ = name.rpartition(".")
+        latency = found.get(f"{part}{dot}latency_mean")
+        ratio = name.endswith(("_mean", "_per_request")) or unit_of(name, True) == "share"
+        if not (self.bundled and ratio and latency and any(latency[1])):
+            return found[name]
+        times, values = found[name]
+        kept = [at for at, pair in enumerate(zip(values, latency[1], strict=True)) if any(pair)]
+        return [times[at] for at in kept], [values[at] for at in kept]

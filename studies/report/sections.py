@@ -10,7 +10,7 @@ from ..charts import Chart, Series
 from .page import Cell, Section, Table
 from .replay import LINKS
 from .run_folder import RunFolder
-from .wording import share, size, span, time_unit, unit_of
+from .wording import by_interest, share, size, span, time_unit, unit_of
 
 _SLICES = 100
 _MOST_ROWS = 12
@@ -29,9 +29,10 @@ def over_time(runs: Sequence[RunFolder], names: Sequence[str]) -> Section:
         for name in metrics
         if len({value for one in timelines for value in one.get(name, ((), ()))[1]}) > 1
     ]
-    # A mean's count and sum say little beside it.
+    # A sum says little beside its mean and count.
     means = {name.removesuffix("_mean") for name in varying if name.endswith("_mean")}
     varying = [name for name in varying if not (name.endswith("_sum") and name[:-4] in means)]
+    shown = set(by_interest(varying)[:_MOST_CHARTS])
     warmups = {run.scenario.get("warmup", 0.0) for run in runs}
     warmup = warmups.pop() if len(warmups) == 1 else 0.0
     charts = [
@@ -46,11 +47,12 @@ def over_time(runs: Sequence[RunFolder], names: Sequence[str]) -> Section:
             y_unit=unit_of(metric, runs[0].bundled),
             shaded=warmup / length,
         )
-        for metric in varying[:_MOST_CHARTS]
+        for metric in varying
+        if metric in shown
     ]
     text = "Each point is the metric over one hundredth of the run. Those that never change are left out."
     text += " The shaded warm-up does not count in the results." if warmup else ""
-    text += f" These are the first {len(charts)} of {len(varying)}." if len(varying) > len(charts) else ""
+    text += f" These are {len(charts)} of {len(varying)}." if len(varying) > len(charts) else ""
     return Section("Over time", text if charts else "", charts)
 
 

@@ -9,7 +9,7 @@ from ..charts import sweep_charts
 from ..grid import settings_of
 from ..measurements import Measurements
 from .page import Cell, Page, Section, Table
-from .wording import by_interest, counted
+from .wording import by_interest, counted, interval
 
 _MOST_ALERTS = 5
 _MOST_CHARTS = 60
@@ -69,7 +69,10 @@ def _means(found: Measurements, metrics: Sequence[str]) -> Table:
         [
             *found.grid.labels(point).values(),
             str(sum(not found.outcomes[job.key].error for job in jobs)),
-            *(Cell(str(own[point]), metric=name, value=own[point].mean) for name, own in estimates.items()),
+            *(
+                Cell(interval(name, own[point]), metric=name, value=own[point].mean)
+                for name, own in estimates.items()
+            ),
         ]
         for point, jobs in found.jobs.items()
     ]
@@ -85,10 +88,10 @@ def _pairs(found: Measurements, metrics: Sequence[str], compared: int) -> Sectio
             labels = [axis.labels[index] for axis, index in zip(axes, second, strict=True)]
             labels[compared] += f" − {axes[compared].labels[first[compared]]}"
             sure = difference.low > 0 or difference.high < 0
-            rows.setdefault(tuple(labels), [*labels]).append(Cell(str(difference), strong=sure))
+            rows.setdefault(tuple(labels), [*labels]).append(Cell(interval(metric, difference), strong=sure))
     head = [*(axis.name for axis in axes), *metrics]
     text = (
-        "Runs with one seed share their requests and movement, so the difference is taken seed by seed. "
+        "Runs with one seed share their random draws, so the difference is taken seed by seed. "
         "Bold differences have an interval that excludes zero."
     )
     table = Table(

@@ -5,6 +5,8 @@ import re
 from collections.abc import Collection, Iterable
 from typing import Literal
 
+from ..intervals import Estimate
+
 _HEADLINES = ("cost_per_request", "cellular_rate", "offload", "model_offload", "latency_mean", "requests")
 _DETAILS = ("_count", "_sum", "_min", "_max", "_p50", "_p90", "_p95", "_p99")
 _SHARES = re.compile(r"(.*\.)?(\w*offload|\w*hit_rate|cellular_rate|completeness|cmt_overhead)")
@@ -64,3 +66,13 @@ def figure(metric: str, value: float, bundled: bool) -> str:
     if bundled and _SECONDS.fullmatch(metric):
         return span(value)
     return {"bytes": size, "share": share, "": number}[unit_of(metric, bundled)](value)
+
+
+def interval(metric: str, found: Estimate) -> str:
+    largest = max(abs(found.mean), found.margin)
+    if not metric.endswith("bytes") or not 1000 <= largest < 1e21:
+        return str(found)
+    power = int(math.log10(largest)) // 3
+    return (
+        f"{Estimate(found.mean / 1000**power, found.margin / 1000**power, found.seeds)} {' kMGTPEZ'[power]}B"
+    )

@@ -28,7 +28,7 @@ def node_at(page, x, y):
 
 
 def test_a_runs_page_has_the_summarys_numbers_and_a_map_that_moves(cli, town, visit):
-    hostile = ["<script>alert(1)<", "=2*3"]
+    hostile = ["<script>alert(1)</script>", "=1+1"]
     metric = "</script><img src=x onerror=alert(1)><!--"
     changes = [
         f"group.car.ids={json.dumps(hostile)}",
