@@ -1,6 +1,7 @@
 """Which process holds which host's place in a run. It does no I/O."""
 
 import logging
+import math
 import secrets
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
@@ -11,6 +12,10 @@ from .replay import Backlog
 log = logging.getLogger("roadcache")
 
 
+def _no_visitors(hello: Hello) -> str:
+    return "the run has started hosts of its own: give it --remote" if hello.software else ""
+
+
 @dataclass(frozen=True)
 class Terms:
     """On which hosts take part."""
@@ -19,10 +24,10 @@ class Terms:
     """The seconds of wall time that a host may take to join or to answer."""
     restarts: int = 0
     """How often one host's place may pass to a new process."""
-    vacant_after: float = 20.0
+    vacant_after: float = math.inf
     """The seconds for which a host must be silent before a spare one may have its place."""
-    objection: Callable[[Hello], str] = lambda _: ""
-    """Why a host that does not run the same software may not join."""
+    objection: Callable[[Hello], str] = _no_visitors
+    """Why this host may not join. Empty if it may."""
     classes: list[str] = field(default_factory=list[str])
     code: dict[str, str] = field(default_factory=dict[str, str])
     """This and `classes` are passed on in `Welcome`."""

@@ -1,11 +1,19 @@
 """Topic names. Each run has its own prefix, so that runs can share a broker."""
 
+import re
 from urllib.parse import unquote
+
+from .errors import BrokerError
 
 DEFAULT_RUN = "default"
 """The id under which a run and its remote hosts meet, unless they are given another."""
 
 _ESCAPES = {ord(sign): f"%{ord(sign):X}" for sign in "%/+#"}  # the last three mean something to MQTT
+
+
+def check_run_id(run: str) -> None:
+    if not re.fullmatch(r"[\w.-]{1,64}", run):
+        raise BrokerError(f'a run id takes letters, digits, dots and dashes, not "{run}"')
 
 
 def to_host(run: str, host: str) -> str:

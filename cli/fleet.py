@@ -2,6 +2,7 @@
 
 import json
 import logging
+import signal
 import sys
 import time
 from pathlib import Path
@@ -126,7 +127,9 @@ def _see_through(fleet: "Fleet", launch: "Launch", label: str, folder: Path, as_
     from ..compose.watching import watch
     from ..orchestrator import Result, RunFailed
 
-    print(f"starting the fleet {fleet.name}, of {len(launch.roster.members)} hosts", file=sys.stderr)
+    print(f"starting the fleet {fleet.name} in {fleet.folder}", file=sys.stderr)
+    if signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # a terminal that closes would leave it all behind
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
     try:
         with started(fleet, launch, keep=False), progress_bar(label) as progress:
             restarts = launch.scenario.limits.restarts

@@ -39,16 +39,15 @@ def host(
       roadcache host --broker mqtts://lab@broker.example.org --name car-3 --code beacon.py
     """
     from ..broker.address import Address
-    from ..broker.errors import BrokerError, HostError, Refused
+    from ..broker.errors import BrokerError, HostError
+    from ..broker.topics import check_run_id
     from ..nodes.code import CodeError
     from ..nodes.remote import join
 
     logging.getLogger().setLevel(log_level.upper())
     try:
-        for option, value in (("--name", name), ("--run-id", run_id)):
-            if value is not None and (not value or set(value) & set("/+#")):
-                raise Refused(f"{option} cannot be empty, or hold / + or #")
-        failure = join(Address.parse(broker, password_file, ca_file), run_id, name, code or (), wait)
+        check_run_id(run_id)
+        failure = join(Address.parse(broker, password_file, ca_file), run_id, name or None, code or (), wait)
     except (BrokerError, CodeError, HostError) as error:
         print(f"error: {error}", file=sys.stderr)
         raise typer.Exit(1 if type(error) is HostError else 2) from None

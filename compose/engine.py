@@ -2,23 +2,28 @@
 
 import os
 import shutil
+import signal
 import subprocess
 from collections.abc import Generator
 from contextlib import closing, contextmanager
 from functools import cache
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import docker
 from docker.errors import APIError, DockerException
 
 from ..orchestrator import RunFailed, ScenarioError
 
+Api: TypeAlias = Any
+"""`docker.APIClient`, whose methods have no types."""
+
 _TIMEOUT_SECONDS = 300
 """A daemon that is starting dozens of containers answers slowly."""
 
 
 @contextmanager
-def daemon() -> Generator[docker.APIClient]:
+def daemon() -> Generator[Api]:
     try:
         # Following logs takes a connection for each container.
         client = docker.from_env(timeout=_TIMEOUT_SECONDS, max_pool_size=1000)
@@ -64,7 +69,7 @@ def compose_up(folder: Path, services: int) -> None:
         try:
             said = tool.communicate()[0].splitlines()
         except BaseException:
-            os.killpg(tool.pid, 9)
+            os.killpg(tool.pid, signal.SIGKILL)
             raise
     if tool.returncode:
         causes = [line for line in said if line.lower().startswith("error")] or said or ["no reason given"]

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-import docker
 from docker.errors import APIError, NotFound
 
 from ..orchestrator import RunFailed, ScenarioError
+from .engine import Api
 
 LABEL = "roadcache.fleet"
 
@@ -41,14 +41,14 @@ def projects_folder() -> Path:
     return (state / "roadcache" / "fleets").resolve()
 
 
-def fleet_names(api: docker.APIClient) -> list[str]:
+def fleet_names(api: Api) -> list[str]:
     found = [*api.containers(all=True, filters={"label": LABEL}), *api.networks(filters={"label": LABEL})]
     written = [folder.name.removeprefix(_PREFIX) for folder in projects_folder().glob(f"{_PREFIX}*")]
     return sorted({*(thing["Labels"][LABEL] for thing in found), *written})
 
 
 class Fleet:
-    def __init__(self, api: docker.APIClient, name: str) -> None:
+    def __init__(self, api: Api, name: str) -> None:
         if not _NAME.fullmatch(name):
             raise ScenarioError(
                 f'a fleet\'s name takes up to 40 small letters, digits and dashes, not "{name}"'
@@ -59,7 +59,7 @@ class Fleet:
         self._mine: dict[str, Any] = {"label": f"{LABEL}={name}"}
 
     @classmethod
-    def new(cls, api: docker.APIClient, name: str | None, stem: str) -> Self:
+    def new(cls, api: Api, name: str | None, stem: str) -> Self:
         """Without a name, it gets one that starts with `stem`."""
         stem = re.sub(r"[^a-z0-9]+", "-", stem.lower())[:30].strip("-") or "fleet"
         fleet = cls(api, f"{stem}-{secrets.token_hex(3)}" if name is None else name)
@@ -68,7 +68,7 @@ class Fleet:
         return fleet
 
     @classmethod
-    def find(cls, api: docker.APIClient, name: str | None) -> Self:
+    def find(cls, api: Api, name: str | None) -> Self:
         """The name may be left out while there is only one."""
         names = fleet_names(api)
         if name in names or (name is None and len(names) == 1):

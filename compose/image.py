@@ -11,12 +11,12 @@ from collections.abc import Collection
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-import docker
 from docker.errors import APIError, NotFound
 
 from ..orchestrator import ScenarioError
 from . import distributions
 from .distributions import Files
+from .engine import Api
 
 log = logging.getLogger("roadcache")
 
@@ -26,21 +26,21 @@ DEFAULT_BASE = f"python:{PYTHON}-slim"
 _COMMAND = b"#!/opt/roadcache/bin/python\nfrom roadcache.cli.main import main\nmain()\n"
 
 
-def find_image(api: docker.APIClient, name: str) -> dict[str, Any] | None:
+def find_image(api: Api, name: str) -> dict[str, Any] | None:
     try:
         return api.inspect_image(name)
     except NotFound:
         return None
 
 
-def require_image(api: docker.APIClient, name: str) -> dict[str, Any]:
+def require_image(api: Api, name: str) -> dict[str, Any]:
     """An image that the user names is never pulled for them: a slip could name a stranger's."""
     if not (image := find_image(api, name)):
         raise ScenarioError(f'Docker has no image "{name}": pull it or build it first')
     return image
 
 
-def build_image(api: docker.APIClient, base: str | None = None, extra: Collection[str] = ()) -> str:
+def build_image(api: Api, base: str | None = None, extra: Collection[str] = ()) -> str:
     """Its name. There are two parts, each named after its contents and built only if it is missing."""
     packages, architecture = distributions.needed(extra), api.info()["Architecture"]
     ours = [package for package in packages if distributions.changes_often(package)]
@@ -65,7 +65,7 @@ def build_image(api: docker.APIClient, base: str | None = None, extra: Collectio
     return upper
 
 
-def _default_base(api: docker.APIClient) -> dict[str, Any]:
+def _default_base(api: Api) -> dict[str, Any]:
     if not find_image(api, DEFAULT_BASE):
         log.warning(f"pulling {DEFAULT_BASE}")
         try:
@@ -88,7 +88,7 @@ def _mark(part: str, *contents: str) -> str:
     return hashlib.sha256(_recipe(part) + "\n".join(contents).encode()).hexdigest()[:12]
 
 
-def _build(api: docker.APIClient, tag: str, part: str, base: str, files: Files, pins: str = "") -> None:
+def _build(api: Api, tag: str, part: str, base: str, files: Files, pins: str = "") -> None:
     with tempfile.TemporaryFile() as context:
         _pack(context, _recipe(part), pins, files)
         said: list[str] = []

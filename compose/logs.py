@@ -40,7 +40,7 @@ class Follower:
 
     def __init__(self, fleet: Fleet, take: Callable[[Line], None]) -> None:
         self._api = fleet.api
-        self._take = take
+        self._take: Callable[[Line], None] = take
         self._lock = threading.Lock()
         self._closing = threading.Event()
         self._threads: list[threading.Thread] = []

@@ -21,6 +21,7 @@ BROKER = "broker"
 PORT = 1883
 
 _SECRETS = "/run/roadcache"
+_PASSWORD = "ROADCACHE_PASSWORD"
 _PACKAGES = "/opt/code"
 
 
@@ -84,7 +85,9 @@ class Project:
             elif member.program.command or member.image:
                 services.append(self._program(name, member))
             else:
-                self._variables(name, member, "127.0.0.1", self.launch.publish or PORT)
+                login = ("127.0.0.1", self.launch.publish or PORT, name, self._passwords[name])
+                variables = self.launch.roster.variables(member, *login)
+                self._env_file(name, {key: shlex.quote(value) for key, value in variables.items()})
         templates = jinja2.Environment(
             loader=jinja2.FileSystemLoader(Path(__file__).parent), trim_blocks=True
         )
@@ -151,7 +154,9 @@ class Project:
         assert member.program
         # After the orchestrator the broker has long been up, and a program need not try twice.
         keys: dict[str, Any] = {"depends_on": [ORCHESTRATOR]}
-        keys["env_file"] = [self._variables(name, member, BROKER, PORT)]
+        keys["environment"] = variables = self.launch.roster.variables(member, BROKER, PORT, name, "")
+        keys["env_file"] = [self._env_file(name, {_PASSWORD: self._passwords[name]})]
+        del variables[_PASSWORD]
         paths = list(self.launch.mounts)
         if member.program.command:
             directory = Path(member.program.directory or ".").resolve()
@@ -167,8 +172,7 @@ class Project:
     def _password(self, name: str, user: str) -> Mount:
         return self._file(f"secrets/{name}", self._passwords[name] + "\n", user, f"{_SECRETS}/password")
 
-    def _variables(self, name: str, member: Member, host: str, port: int) -> str:
-        variables = self.launch.roster.variables(member, host, port, name, self._passwords[name])
+    def _env_file(self, name: str, variables: dict[str, str]) -> str:
         text = "".join(f"{key}={value}\n" for key, value in variables.items())
         return self._file(f"secrets/{name}.env", text, self._own_user(), "").source
 

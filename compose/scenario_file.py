@@ -8,10 +8,10 @@ from ..orchestrator import Scenario, ScenarioError
 
 def scenario_text(scenario: Scenario) -> str:
     resolved = scenario.resolved()
-    tables = {key: value for key, value in resolved.items() if isinstance(value, dict)}
+    tables: dict[str, Any] = {key: value for key, value in resolved.items() if isinstance(value, dict)}
     lists = {key: resolved[key] for key in ("group", "contact", "fault")}
     parts = [_lines({key: value for key, value in resolved.items() if key not in tables | lists})]
-    parts += [f"[{key}]\n{_lines(cast(dict[str, Any], table))}" for key, table in tables.items()]
+    parts += [f"[{key}]\n{_lines(table)}" for key, table in tables.items()]
     parts += [f"[[{key}]]\n{_lines(table)}" for key, each in lists.items() for table in each]
     return "\n".join(parts)
 

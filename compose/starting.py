@@ -11,6 +11,7 @@ from .fleet import Fleet
 from .project import Launch, Project
 
 _SETTLE_SECONDS = 1.5
+_ENDING = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 @contextmanager
@@ -45,7 +46,7 @@ def started(fleet: Fleet, launch: Launch, *, keep: bool, start: bool = True) -> 
 def _undisturbed() -> Generator[None]:
     """A second Ctrl-C would leave containers behind."""
     main = threading.current_thread() is threading.main_thread()
-    before = {one: signal.signal(one, signal.SIG_IGN) for one in (signal.SIGINT, signal.SIGTERM) if main}
+    before = {one: signal.signal(one, signal.SIG_IGN) for one in _ENDING if main}
     try:
         yield
     finally:

@@ -2,9 +2,7 @@
 
 import json
 import logging
-import math
 import os
-import re
 import secrets
 import sys
 import time
@@ -113,7 +111,7 @@ class Hosting:
         address = broker.address if isinstance(broker, EmbeddedBroker) else broker
         run = self._options.get("run_id") or (topics.DEFAULT_RUN if self._remote else secrets.token_hex(8))
         limits = stage.scenario.limits
-        terms = remote_terms(stage) if self._remote else Terms(limits.silence, limits.restarts, math.inf)
+        terms = remote_terms(stage) if self._remote else Terms(limits.silence, limits.restarts)
         journal = self._open_journal() if limits.restarts and not self._in_process else None
         wait = min(limits.silence, _BROKER_START_SECONDS) if self._remote else 0
         transport = MqttTransport(address, run, hosts, programs, terms, journal, wait)
@@ -192,8 +190,10 @@ def _real_time_nodes(stage: Stage) -> list[str]:
 
 
 def check_run_id(run_id: str | None) -> None:
-    if run_id is not None and not re.fullmatch(r"[\w.-]{1,64}", run_id):
-        raise ScenarioError(f'a run id takes letters, digits, dots and dashes, not "{run_id}"')
+    try:
+        topics.check_run_id(topics.DEFAULT_RUN if run_id is None else run_id)
+    except BrokerError as error:
+        raise ScenarioError(str(error)) from None
 
 
 def _check(scenario: Scenario, options: RunOptions) -> None:

@@ -55,7 +55,11 @@ def test_a_spare_gets_only_the_place_of_a_host_that_has_fallen_silent(roll):
 
 @pytest.mark.parametrize(
     ("alias", "hello", "reason"),
-    [("c", named("1"), "no such host, only a, b"), ("a", Hello(VERSION + 1, "1"), "wire version")],
+    [
+        ("a", named("1", software=software()), "give it --remote"),
+        ("c", named("1"), "no such host, only a, b"),
+        ("a", Hello(VERSION + 1, "1"), "wire version"),
+    ],
 )
 def test_a_stranger_is_told_why_not(roll, alias, hello, reason):
     reply, taken = roll.consider(alias, hello)
@@ -69,7 +73,7 @@ def test_a_host_of_an_earlier_run_with_the_same_id_is_left_alone(roll):
 @pytest.mark.parametrize("name", ["roadcache", "numpy", "msgspec", "Python"])
 def test_another_version_is_refused(relay, name):
     terms = remote_terms(set_stage(relay()))
-    marks = {mark: "" for mark in terms.code.values()}
+    marks = dict.fromkeys(terms.code.values(), "")
     assert terms.objection(named("1", software=software(), code=marks)) == ""
     other = named("1", software=software() | {name: "0.0"}, code=marks)
     assert terms.objection(other).startswith(f"it has {name} 0.0, and the run ")
