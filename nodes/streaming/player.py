@@ -46,15 +46,19 @@ class Line(msgspec.Struct):
 
 
 class Player:
+    """Plays one video: one task collects pieces from helpers, and another streams the rest."""
+
     def __init__(
         self, node: Node, request: Request, server: str, bitrate: float, radio: Line, cellular: Line
     ) -> None:
-        video = request.video
+        self.video = video = request.video
         self.transfers = 0
         self.shunned: list[str] = []
         """Helpers to take nothing from."""
-        self._node, self.video, self._until = node, video, request.until
+        self._node, self._until = node, request.until
         self._server, self._radio = server, radio
+        self._radio_rate = radio.rate
+        """What it counts on from a helper. On a shared radio, that follows how the last transfers went."""
         self._lead = cellular.seconds(video.piece)
         self._playout = Playout(
             video, request.watched, video.piece / bitrate, node.now, node.now + self._lead
@@ -64,7 +68,7 @@ class Player:
         """Above zero while the server cannot be reached."""
         self._unclaimed = self._playout.missing.copy()
         """A flag for each missing piece that no helper is sending."""
-        self._collecting_from = ""
+        self._taking = False
         block = video.block or video.pieces
         self._blocks: dict[str, range] = {
             video.key(first): range(video.pieces)[first : first + block]
@@ -134,7 +138,8 @@ class Player:
 
     def _first_piece(self) -> float:
         """Seconds until a helper's first piece is there, or a transfer that was too slow has been stopped."""
-        return self._radio.seconds(self.video.piece) + self._radio.shared * self._radio.latency
+        radio = self._radio
+        return radio.seconds(0) + self.video.piece / self._radio_rate + radio.shared * radio.latency
 
     def _in_time(self, keys: list[str]) -> list[int]:
         """Those of the blocks' missing pieces that will each be there before its last call."""
@@ -142,11 +147,10 @@ class Player:
         offered = [piece for key in keys for piece in self._blocks[key] if missing[piece] and piece >= first]
         if self._pause or not offered:
             return offered[:1]
-        step = self.video.piece / self._radio.rate
+        step = self.video.piece / self._radio_rate
         spare = self._last_call(0) - self._node.now - self._first_piece()
-        if (
-            self._radio.shared
-        ):  # the transfer may be slow, and is then stopped for the sake of its first piece
+        if self._radio.shared:
+            # The transfer may be slow, and is then stopped for the sake of its first piece.
             return offered[: 1 + max(0, int((spare + offered[0] * slot) / step))]
         if step <= slot:
             return offered
@@ -158,7 +162,7 @@ class Player:
 
     async def _take(self, helper: str, pieces: list[int]) -> None:
         transfer = self._node.fetch(helper, Want.of(self.video, pieces))
-        self._collecting_from = helper
+        self._taking = True
         for piece in pieces:
             self._unclaimed[piece] = False
         timer = None
@@ -169,7 +173,9 @@ class Player:
         await self._receive(transfer, nearby=True)
         if timer:
             timer.cancel()
-        self._collecting_from = ""
+            factor = {"cancelled": 0.5, "": 1.25}.get(transfer.reason, 1)
+            self._radio_rate = min(self._radio_rate * factor, self._radio.rate)
+        self._taking = False
 
     # From the server
 
@@ -218,7 +224,7 @@ class Player:
         """Until the next try, a helper's piece is welcome however late it is."""
         began = not self._pause
         self._pause = min(2 * self._pause or 0.5, _LONGEST_PAUSE)
-        if began and self._collecting and not self._collecting_from:
+        if began and self._collecting and not self._taking:
             self._collecting.cancel()
             self._collecting = self._node.spawn(self._collect())
         await asyncio.sleep(self._pause)
