@@ -7,7 +7,7 @@ import fcntl
 import hashlib
 import pickle
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import lru_cache
 from pathlib import Path
@@ -20,6 +20,9 @@ from ..traces.readers import ReadOptions
 
 _T = TypeVar("_T")
 _Tracks = Sequence[traces.Track]
+
+_MOST_BYTES = 4e9
+"""On disk. Runs come seed by seed, so old contacts are seldom wanted again."""
 
 _folder: ContextVar[Path | None] = ContextVar("folder", default=None)
 
@@ -81,11 +84,25 @@ def _kept(file: Path, make: Callable[[], Iterable[_T]]) -> Iterator[_T]:
     """Batch by batch through a file, so that memory stays as flat as in a plain run."""
     with file.with_suffix(".lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)  # a second worker waits for the first one's result
-        if not file.exists():
+        try:
+            kept = file.open("rb")
+        except FileNotFoundError:
+            _make_room(file.parent)
             with file.with_suffix(".new").open("wb") as draft:
                 for batch in make():
                     pickle.dump(batch, draft)
+            kept = file.with_suffix(".new").open("rb")
             file.with_suffix(".new").rename(file)
-    with file.open("rb") as kept:
+    with kept:
         while kept.peek(1):
             yield pickle.load(kept)
+
+
+def _make_room(folder: Path) -> None:
+    """The oldest go first. A run that is reading one keeps its open file."""
+    with suppress(FileNotFoundError):  # another worker is at it
+        files = [(file.stat(), file) for kind in ("*.changes", "*.contacts") for file in folder.glob(kind)]
+        total = 0
+        for status, file in sorted(files, key=lambda found: -found[0].st_mtime_ns):
+            if (total := total + status.st_size) > _MOST_BYTES:
+                file.unlink()

@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from roadcache import traces
-from roadcache.orchestrator import ScenarioError, load_scenario, run
+from roadcache.orchestrator import ScenarioError, load_scenario, memo, run
 from roadcache.studies import engine
 from roadcache.studies.engine import Jobs, perform_all
 from roadcache.studies.fingerprint import Fingerprints
@@ -71,6 +71,13 @@ def test_runs_share_a_trace_and_its_contacts_and_give_a_plain_runs_result(town, 
     plain = [run(scenario, transport="direct", tables=False) for scenario in [*scenarios, wider]]
     assert [(one.digest, one.metrics) for one in outcomes] == [(one.digest, one.metrics) for one in plain]
     assert calls["read_trace"] == 6, "a plain run keeps nothing"
+
+
+def test_kept_contacts_do_not_fill_the_disk(town, tmp_path, monkeypatch):
+    job = Jobs().of(load_scenario(town))
+    monkeypatch.setattr(memo, "_MOST_BYTES", 0)
+    assert perform(job, tmp_path).metrics["sent"] == 2
+    assert len(list(tmp_path.glob("*.changes"))) == 1
 
 
 def test_a_file_that_is_edited_in_mid_study_fails_the_run(town, tmp_path):

@@ -63,9 +63,12 @@ class Watched:
         assert process.poll() is None, process.communicate()
         return process
 
+    def sweep(self, name, workers):
+        out = self.town.with_name(name)
+        return sweep(self.town, VARY, out, overrides=self.overrides, seeds=2, workers=workers, plots=False)
+
     def equals_a_plain_sweep(self, workers):
-        plain = self.town.with_name("plain")
-        sweep(self.town, VARY, plain, overrides=self.overrides, seeds=2, workers=workers, plots=False)
+        plain = self.sweep("plain", workers).folder
         return all(
             (plain / name).read_text() == (plain.with_name("out") / name).read_text() for name in TABLES
         )
@@ -115,7 +118,7 @@ def test_a_stopped_sweep_resumes_and_equals_one_of_one_or_two_workers(watched, b
         assert process.returncode == 130 and "the same command resumes" in said
     wait_for(lambda: ended(watched.pids()[-1]))
     watched.hold.unlink()
-    assert json.loads(watched.start("--workers", "1").communicate()[0])["kept"] == 3
+    assert watched.sweep("out", workers=1).kept == 3
     assert len(watched.pids()) == 4 + 5
     assert watched.equals_a_plain_sweep(workers)
 
@@ -142,8 +145,8 @@ def test_a_cluster_gets_the_files_and_survives_the_loss_of_a_worker(watched, tmp
                 file.rename(file.with_suffix(".hidden"))
             watched.hold.unlink()
             workers.append(subprocess.Popen(words, cwd=scratch, env=os.environ | {"TMPDIR": str(scratch)}))
-            _, said = process.communicate(timeout=200)
-            assert process.returncode == 0, said
+            printed, said = process.communicate(timeout=200)
+            assert process.returncode == 0 and json.loads(printed)["runs"] == 8, said
             assert not [name for name in cluster.scheduler.worker_plugins if name.startswith("roadcache")]
         finally:
             for worker in workers:
