@@ -39,7 +39,7 @@ class DemandSettings(Settings):
 
 class CrowdSettings(Settings):
     nodes: Annotated[int, Field(ge=1, le=1_000_000, strict=True)] | None = None
-    """How many devices there are. By default one for each track of the trace."""
+    """How many devices there are. With a trace it takes the place of `trace.vehicles`."""
     requests: RequestCount
     """How many requests all devices make together, those in the warm-up included."""
     catalogue: CatalogueSettings
@@ -57,7 +57,7 @@ class CrowdSettings(Settings):
         keys = cast(dict[str, Any], table)
         nodes, trace = keys.get("nodes"), keys.get("trace")
         if type(nodes) is int and 1 <= nodes <= 1_000_000 and isinstance(trace, dict):
-            return keys | {"trace": {"vehicles": nodes} | keys["trace"]}
+            return keys | {"trace": keys["trace"] | {"vehicles": nodes}}
         return keys
 
     @property

@@ -79,6 +79,8 @@ class _Search:
                 if holder and not await self._take(Source.NEARBY, *holder):
                     shunned[holder.peer] = node.now + _SHUN
                 nearby = node.now < self.deadline if holder else until < self.deadline
+            if not (self.complete or self.cancelled):
+                self._take_local()  # another search, or a push, may have brought it during the wait
             while self._server and not (self.complete or self.cancelled):
                 if not await self._take(Source.SERVER, self._server, None) or self.complete or self.cancelled:
                     break

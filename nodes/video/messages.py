@@ -11,8 +11,8 @@ class Ask(Message, omit_defaults=True):
     """Counted from 0, the lowest."""
     free: float = 0
     """For the server: the room left in the device's cache."""
-    peers: int = 0
-    """For the server: how many neighbours the device has met lately."""
+    peers: float = 0
+    """For the server: how many neighbours the device has on average."""
 
 
 class Segment(Message):

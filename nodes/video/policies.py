@@ -25,7 +25,7 @@ class Policy:
     def replacement(self) -> Replacement:
         return ByValue()
 
-    def value(self, segment: Segment, source: Source, peers: int) -> float:
+    def value(self, segment: Segment, source: Source, peers: float) -> float:
         if source is Source.SERVER:
             return self.valuation.from_server(segment.popularity, segment.quality, peers)
         return self.valuation.from_peer(segment.popularity, segment.quality)
@@ -49,7 +49,7 @@ class ReactiveProfile(Policy):
     def replacement(self) -> Replacement:
         return _EachWorthLess()
 
-    def value(self, segment: Segment, source: Source, peers: int) -> float:
+    def value(self, segment: Segment, source: Source, peers: float) -> float:
         return segment.popularity
 
 

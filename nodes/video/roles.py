@@ -26,7 +26,7 @@ class _Held(NamedTuple):
 
     segment: Segment
     source: Source
-    peers: int
+    peers: float
 
 
 class DeviceSettings(msgspec.Struct):
@@ -52,6 +52,9 @@ class Device(Node):
         self._played = 0
         self._met: OrderedDict[str, int] = OrderedDict()
         """Neighbours of late, each with how many segments had been played when it was last seen."""
+        self._looks = 0
+        self._peers = 0.0
+        """The mean number of neighbours so far: N of eq. 5-4."""
         self._started: list[int] = []
         self._counts = [0] * len(settings.terms.sizes)
         self._demand = [0.0] * len(settings.terms.sizes)
@@ -89,7 +92,7 @@ class Device(Node):
 
         def ask(source: Source) -> Ask:
             if source is Source.SERVER:
-                return Ask(video, slot.number, quality, self.cache.free, len(self._met))
+                return Ask(video, slot.number, quality, self.cache.free, self._peers)
             return Ask(video, slot.number, quality)
 
         while not (search and search.source):  # a jump ends the search, and may set another deadline
@@ -113,7 +116,7 @@ class Device(Node):
         return source
 
     def _keep(self, segment: Segment, source: Source) -> None:
-        quality, held = segment.quality, _Held(segment, source, len(self._met))
+        quality, held = segment.quality, _Held(segment, source, self._peers)
         key = self._key(segment.video, segment.number, quality)
         if key in self.cache:
             return
@@ -137,8 +140,10 @@ class Device(Node):
 
     def _look_around(self) -> None:
         """Once a segment, which costs no round, where listening to every link would."""
-        met = self._met
-        for peer in self.neighbours:
+        met, neighbours = self._met, self.neighbours
+        self._looks += 1
+        self._peers += (len(neighbours) - self._peers) / self._looks
+        for peer in neighbours:
             met[peer] = self._played
             met.move_to_end(peer)
         while met and next(iter(met.values())) <= self._played - self.settings.timing.prefetch:
@@ -152,7 +157,7 @@ class Device(Node):
         for quality, count in enumerate(self._counts):
             if count:
                 self.count(f"cached {quality}", count)
-                value += self._valuation.from_server(self._demand[quality], quality, len(self._met))
+                value += self._valuation.from_server(self._demand[quality], quality, self._peers)
         if value:
             self.count("cached_value", value)  # eq. 5-11
 

@@ -90,6 +90,4 @@ def _metrics(terms: Terms, names: Sequence[str], totals: Totals) -> dict[str, fl
     }
 
 
-SYSTEM = System(
-    Path(__file__).with_name("video.toml"), VideoSettings, prepare, tied_to_trace=("nodes", "duration")
-)
+SYSTEM = System(Path(__file__).with_name("video.toml"), VideoSettings, prepare, tied_to_trace=("duration",))

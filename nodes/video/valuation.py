@@ -35,7 +35,7 @@ class Valuation:
         self._demand = [0.0]
         self._mean_length = 1.0
 
-    def from_server(self, popularity: float, quality: int, peers: int) -> float:
+    def from_server(self, popularity: float, quality: int, peers: float) -> float:
         """The only copy saves its owner a download, and its peers all but the rebate (eq. 5-3 to 5-5)."""
         download, rebate = self.prices
         size = self._sizes[quality]
@@ -51,7 +51,7 @@ class Valuation:
         self._demand = [0.0, *np.cumsum((popularity * lengths)[order]).tolist()]
         self._mean_length = float(lengths.mean())
 
-    def of_filling(self, free: float, quality: int, peers: int) -> float:
+    def of_filling(self, free: float, quality: int, peers: float) -> float:
         """The value of as many of the most popular videos as fit into that room (eq. 5-8 and 5-9)."""
         videos = int(free / (self.room[quality] * self._mean_length))
         return self.from_server(self._demand[min(videos, len(self._demand) - 1)], quality, peers)

@@ -85,6 +85,14 @@ def test_a_deadline_that_has_passed_still_allows_one_look(road):
     assert finish(road, page(road, 0)).source is Source.NEARBY
 
 
+def test_what_came_in_during_the_wait_is_not_downloaded(road):
+    task = road.start("user", lambda _: page(road, 10).run())
+    road.advance(5)
+    road.call("user", Peer.hold, "page")
+    road.advance(10)
+    assert task.result().source is Source.LOCAL
+
+
 def test_without_a_server_the_search_gives_up_at_the_deadline(road):
     assert not finish(road, page(road, 10, server=None)).complete
     assert road.now == 10

@@ -119,6 +119,12 @@ def test_the_tables_say_who_holds_what_and_who_earned_what():
     assert result.table("cached").group_by("segment").len().sort("segment")["len"].to_list() == [30, 70]
 
 
+@pytest.mark.parametrize("key", ["nodes", "trace.vehicles"])
+def test_either_key_sets_how_many_move(key):
+    scenario = load_scenario("sharing/roads", {key: 120, "requests": 0, "duration": 5, "deadline": 0})
+    assert run(scenario, transport="direct").summary["run"]["groups"]["device"] == 120
+
+
 def test_communities_are_of_one_taste():
     tastes = np.repeat(np.eye(3), 4, axis=0)
     grouped = by_community(np.random.default_rng(1).permutation(tastes), 3)
@@ -215,7 +221,7 @@ def test_extreme_settings_give_every_metric_and_a_plan(keys):
     [
         ({"policy": "splitt"}, "policy: .* is unknown"),
         ({"policy": "split-prefilled", "demand.learned": True}, "cannot pre-fill"),
-        ({"trace.model": "grid", "trace.vehicles": 3}, "only 3 tracks"),
+        ({"demand.drift": 0.1, "demand.drift_interval": 1, "duration": "2days"}, "too many"),
     ],
 )
 def test_impossible_settings_are_bad_input(keys, message):
