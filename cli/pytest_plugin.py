@@ -4,6 +4,7 @@ pytest imports this into every test suite of an environment, so it imports nothi
 asks for the fixture.
 """
 
+import os
 import shlex
 from collections.abc import Generator, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, cast
@@ -112,7 +113,9 @@ def _story(item: pytest.Item, road: "Road") -> str:
         seed, messages = road.seed, road.messages
     except ScenarioError:
         return ""  # nothing has run, and the failure says why
-    again = ["pytest", item.config.cwd_relative_nodeid(item.nodeid), f"--roadcache-seed={seed}"]
+    file = os.path.relpath(item.path, item.config.invocation_params.dir)
+    classes = [parent.name for parent in item.listchain() if isinstance(parent, pytest.Class)]
+    again = ["pytest", "::".join([file, *classes, item.name]), f"--roadcache-seed={seed}"]
     last = messages[-_LAST_MESSAGES:]
     return "\n".join(
         [

@@ -97,7 +97,8 @@ class Host:
             _make_running(outer)
             sys.set_asyncgen_hooks(*hooks)
         due = self.timeline.next()
-        done = Done(frame.number, due if due < NEVER else None, self.calls, self.records, self._failure)
+        calls = [] if self._failure else self.calls  # a loop that never waits may have made millions
+        done = Done(frame.number, due if due < NEVER else None, calls, self.records, self._failure)
         self.calls, self.records = [], []
         return done
 

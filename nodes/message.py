@@ -1,6 +1,7 @@
 """Messages, and the codec that turns them into the bytes that the gate charges."""
 
 import sys
+from datetime import datetime
 from typing import Any, cast
 
 import msgspec
@@ -45,10 +46,21 @@ class Codec:
             scope = self._scopes[kind] = _scope(kind)
         self._declared, self._blobs = 0, []
         try:
-            body = self._encode(message)
+            body = self._body(message)
         except (TypeError, OverflowError) as error:
             raise TypeError(f"{kind.__name__} cannot be encoded: {error}") from None
         return kind.__name__, body, self._declared, scope, self._blobs
+
+    def _body(self, message: Message) -> bytes:
+        try:
+            return self._encode(message)
+        except TypeError:
+            # The encoder sorts only dicts with str keys. This slower way sorts any, or raises again.
+            self._declared, self._blobs = 0, []
+            native = (bytes, bytearray, memoryview, datetime)
+            return msgspec.msgpack.encode(
+                msgspec.to_builtins(message, order="deterministic", builtin_types=native, enc_hook=self._pack)
+            )
 
     def decode(self, name: str, body: bytes, scope: str, blobs: list[Blob], receiver: type) -> Message:
         key = scope or (name, receiver)

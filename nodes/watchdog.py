@@ -102,7 +102,7 @@ def _is_debugger(frame: FrameType) -> bool:
 
 def _node_on(stack: list[tuple[FrameType, int]]) -> tuple[NodeLoop | None, int]:
     """The loop of the node that is running, and how many of the innermost frames are the node's."""
-    for depth, (frame, _) in enumerate(stack):
+    for depth, (frame, _) in reversed(list(enumerate(stack))):
         if Path(frame.f_code.co_filename).parent == Path(__file__).parent:
             owner = frame.f_locals.get("self")  # a loop that drains, or a port that calls the node
             if isinstance(loop := getattr(owner, "loop", owner), NodeLoop):

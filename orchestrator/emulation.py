@@ -96,8 +96,8 @@ class Emulation:
     def now(self) -> float:
         return self.clock.now / SECOND
 
-    def advance(self, to: int) -> None:
-        """Run all that comes before this many nanoseconds."""
+    def advance(self, to: int, *, flush: bool = False) -> None:
+        """Run all before this many nanoseconds. `flush` also tells nodes what they do not listen for."""
         to = min(to, self._end)
         with self._failures():
             for stop in self._pacer.stops(self.clock.now, to, self.hosting.idle) if self._pacer else [to]:
@@ -105,6 +105,8 @@ class Emulation:
                 if self.hosting.bridge:
                     self.gate.submit(self.hosting.bridge.take(stop))
                 self._after_round()
+            if flush:
+                self.clock.flush()
 
     def finish(self, at: int | None = None) -> Result:
         """Run to the end, or to this many nanoseconds, and close the books."""

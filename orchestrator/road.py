@@ -2,9 +2,10 @@
 
 import asyncio
 import inspect
-from collections.abc import Awaitable, Callable, Generator, Iterable, Sequence
-from contextlib import ExitStack, contextmanager
-from typing import Any, Literal, Self, TypeVar, cast
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
+from functools import partial
+from typing import Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
@@ -155,9 +156,8 @@ class Road:
         if isinstance(self._over, Result):
             return self._over
         emulation = self._live()
-        with self._driving():
-            emulation.clock.now = self._now  # it stood one nanosecond later, to take this instant in
-            self._over = emulation.finish(self._now)
+        emulation.clock.now = self._now  # it stood one nanosecond later, to take this instant in
+        self._over = self._drive(emulation.finish, self._now)
         return self._over
 
     def close(self) -> None:
@@ -188,7 +188,7 @@ class Road:
 
         async def act() -> Any:
             outcome = action(port.node, *args)
-            return await cast(Awaitable[Any], outcome) if inspect.isawaitable(outcome) else outcome
+            return await outcome if inspect.isawaitable(outcome) else outcome
 
         task = port.loop.create_task(act())
         self._go(self._now)
@@ -315,23 +315,21 @@ class Road:
                     port.loop.call_later(0, lambda: None)
             state = emulation.clock.hosts[name]
             state.timer = min(state.timer, self._now if host.calls or host.records else host.timeline.next())
-        with self._driving():
-            emulation.advance(time + 1)
-            emulation.clock.flush()  # only link changes that no node listens for, so it cannot fail
+        self._drive(partial(emulation.advance, flush=True), time + 1)
         self._now = time
         for host in emulation.hosting.local.values():
             host.timeline.now = time
 
-    @contextmanager
-    def _driving(self) -> Generator[None]:
+    def _drive(self, move: Callable[[int], T], time: int) -> T:
         assert self._emulation
         self._moving = True
         try:
             with outside_loop():
-                yield
+                return move(time)
         except RunFailed as error:
-            self._over, self._now = error, max(self._now, self._emulation.clock.now)
-            raise error.with_traceback(None) from None  # the node's own is in the text
+            reached = [host.timeline.now for host in self._emulation.hosting.local.values()]
+            self._over, self._now = error, max(self._now, self._emulation.clock.now, *reached)
+            raise RunFailed(str(error)) from None  # without our frames: the node's own are in the text
         finally:
             self._moving = False
 

@@ -236,7 +236,11 @@ int main(void) {
     struct mosquitto *client = mosquitto_new(NULL, true, NULL);
     if (!client) die("the MQTT client", "out of memory");
     mosquitto_int_option(client, MOSQ_OPT_TCP_NODELAY, 1);
-    mosquitto_int_option(client, MOSQ_OPT_TLS_USE_OS_CERTS, optional("ROADCACHE_TLS") != NULL);
+    if (optional("ROADCACHE_TLS")) {
+        const char *authority = optional("ROADCACHE_CA_FILE");
+        if (authority) mosquitto_tls_set(client, authority, NULL, NULL, NULL, NULL);
+        else mosquitto_int_option(client, MOSQ_OPT_TLS_USE_OS_CERTS, 1);
+    }
     mosquitto_username_pw_set(client, optional("ROADCACHE_USERNAME"), optional("ROADCACHE_PASSWORD"));
     mosquitto_connect_callback_set(client, on_connect);
     mosquitto_subscribe_callback_set(client, on_subscribe);

@@ -76,7 +76,7 @@ client.on_message = node.on_frame
 if os.environ.get("ROADCACHE_USERNAME"):
     client.username_pw_set(os.environ["ROADCACHE_USERNAME"], os.environ.get("ROADCACHE_PASSWORD"))
 if os.environ.get("ROADCACHE_TLS"):
-    client.tls_set()
+    client.tls_set(os.environ.get("ROADCACHE_CA_FILE") or None)
 client.connect(os.environ["ROADCACHE_HOST"], int(os.environ["ROADCACHE_PORT"]))
 threading.Thread(target=say_hello, daemon=True).start()
 client.loop_forever()
