@@ -1,26 +1,32 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test install docs base-image
+.PHONY: demo test dev docs base-image
 
-demo: install
+demo: .venv/installed
 	$(BIN)/roadcache run city --hosts each
 
-test: install
+test: dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
 	$(BIN)/pytest -n 2 --dist loadgroup
 
-install: .venv/installed
+dev: .venv/installed-dev
 
-.venv/installed: pyproject.toml
-	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable '.[dev]'
-	touch $@
-
-docs: install
+docs: .venv/installed
 	$(BIN)/roadcache keys > docs/keys.md
 
 base-image:
-	sh compose/base-image.sh
+	compose/base-image.sh
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@ .venv/installed

@@ -1,6 +1,8 @@
 """roadcache works when installed outside the checkout."""
 
 import json
+import re
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -42,3 +44,14 @@ def test_a_wheel_built_from_the_git_url_runs_and_has_every_data_file(tmp_path):
         ["git", "ls-tree", "-r", "--name-only", "HEAD", *folders], cwd=ROOT, text=True
     )
     assert [file for file in tracked.splitlines() if not (site / "roadcache" / file).exists()] == []
+
+
+@pytest.mark.skipif(Path(sys.prefix) != ROOT / ".venv", reason="the tests are not running in make's .venv")
+def test_the_demo_gives_each_kind_of_node_a_process():
+    demo = ["make", "--old-file=.venv/installed", "demo"]  # without installing under the running tests
+    printed = subprocess.run(demo, cwd=ROOT, stdout=subprocess.PIPE, text=True, check=True).stdout
+    folder = ROOT / re.search(r"saved in (\S+)", printed)[1]
+    run = json.loads((folder / "summary.json").read_text())["run"]
+    shutil.rmtree(folder)
+    assert run["processes"] == 1 + sum(run["groups"].values()) > 25
+    assert {group.split(".")[1] for group in run["groups"]} == {"vehicle", "user", "rsu", "cecs", "server"}
