@@ -51,6 +51,9 @@ def _as_code(value: str | type) -> str:
 Name = Annotated[str, AfterValidator(_name)]
 Span = Annotated[Duration, AfterValidator(_at_least_a_nanosecond)]
 Reach = Annotated[Distance, Field(gt=0)]
+Command = Annotated[
+    tuple[str, ...], Field(min_length=1), BeforeValidator(_words, json_schema_input_type=str | list[str])
+]
 NodeCode = Annotated[
     Code, WrapValidator(_class_or_code), PlainSerializer(_as_code), WithJsonSchema({"type": "string"})
 ]
@@ -101,7 +104,7 @@ class GroupSettings(Settings):
     """Its nodes are called `name-0`, `name-1` and so on."""
     node: NodeCode | None = None
     """The class, as `file.py:Class` or `package.module:Class`."""
-    command: Annotated[tuple[str, ...], BeforeValidator(_words), Field(min_length=1)] | None = None
+    command: Command | None = None
     """In place of `node`: a program that speaks the wire protocol, started once for each node."""
     directory: Path | None = None
     """Where `command` runs. By default the scenario file's folder."""

@@ -156,7 +156,12 @@ class TraceSettings(Settings):
     """A speed, or the two between which each trip's is drawn."""
     pause: Durations | None = None
     """The rest at each destination, or the shortest and the longest."""
-    blocks: Annotated[tuple[Side, Side], BeforeValidator(_both_ways)] | None = None
+    blocks: (
+        Annotated[
+            tuple[Side, Side], BeforeValidator(_both_ways, json_schema_input_type=int | tuple[int, int])
+        ]
+        | None
+    ) = None
     """The street grid's blocks: along each side, or [along x, along y]."""
     block_length: Positive[Distance] | None = None
     """From one crossing of the street grid to the next."""
