@@ -134,6 +134,8 @@ def _outcome(future: Any, address: str) -> Outcome:
     try:
         return future.result()
     except (CancelledError, OSError):
+        # Dask would log a long traceback when we end its attempts to reconnect.
+        logging.getLogger("distributed.client").addFilter(lambda record: not record.exc_info)
         raise RunFailed(f"lost the scheduler at {address}: the same command resumes") from None
     except Exception as error:
         return Outcome(error=f"{type(error).__name__}: {error}")

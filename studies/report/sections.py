@@ -164,10 +164,17 @@ def contacts(run: RunFolder) -> Section:
     rows: list[list[str]] = []
     open_links: list[Series] = []
     for kind in np.unique(kinds).tolist():
-        own, name = kinds == kind, " – ".join(groups[one] for one in divmod(kind, len(groups)))
-        lasts = durations[name] = down[own] - up[own]
-        between = gaps[own & again]
-        figures = [f"{len(lasts):,}", f"{(own & ~again).sum():,}", span(lasts.mean()), span(np.median(lasts))]
+        own: Any = kinds == kind
+        name = " – ".join(groups[one] for one in divmod(kind, len(groups)))
+        lasts: Any = down[own] - up[own]
+        durations[name] = lasts
+        between: Any = gaps[own & again]
+        figures = [
+            f"{len(lasts):,}",
+            f"{(own & ~again).sum():,}",
+            span(lasts.mean()),
+            span(float(np.median(lasts))),
+        ]
         rows.append([name, *figures, span(float(np.median(between))) if len(between) else "–"])
         count = np.sort(up[own]).searchsorted(times, "right") - np.sort(down[own]).searchsorted(
             times, "right"
