@@ -61,6 +61,9 @@ def site_tracks(key: str, sites: Sites, world: World, trip: float) -> list[Track
         places = world.read_places(sites.places) if sites.places else world.to_metres(sites.at or ())
     elif not sites.count:
         places = np.empty((0, 2))
+    elif not world.has_positions and world.poisson is None:
+        places = np.empty((0, 2))
+        log.warning(f"{key}.count: a contact plan has no contacts with further nodes, so these are left out")
     elif sites.placement == "grid":
         places = _grid(sites.count, world.area)
     elif sites.placement == "random":

@@ -106,12 +106,15 @@ class Stock:
         self._newest[package] = version
         return bool(self.cache.remove(*(e.key for e in self.cache if e.data.package.number == package)))
 
-    def add(self, package: Package, numbers: Sequence[int]) -> None:
-        self.learn(package.number, package.version)
-        if self.is_current(package.number, package.version):
-            content = package.content
-            self.cache.fill(
-                Entry(key, content.size_of((number,)), data=Segment(package, number))
-                for number in numbers
-                if (key := content.key(number)) not in self.cache
-            )
+    def add(self, package: Package, numbers: Sequence[int]) -> bool:
+        """Offer segments to the cache, and say whether it may have changed."""
+        displaced = self.learn(package.number, package.version)
+        if not self.is_current(package.number, package.version):
+            return False
+        content, cache = package.content, self.cache
+        entries = [
+            Entry(key, content.size_of((number,)), data=Segment(package, number))
+            for number in numbers
+            if (key := content.key(number)) not in cache
+        ]
+        return bool(cache.fill(entries)) or displaced or any(entry.key in cache for entry in entries)

@@ -46,21 +46,32 @@ class Policy:
         """These have had their turn: the CECS got them, or had them."""
 
 
+class _ByPriority(ByValue):
+    def __init__(self, knowledge: Knowledge) -> None:
+        super().__init__(self._priority)
+        self._knowledge = knowledge
+        self._copies: Counter[str] = Counter()
+
+    def offered(self) -> None:
+        centre = self._knowledge.centre()
+        self._copies = Counter() if centre is None else self._knowledge.table.copies(centre)
+        super().offered()
+
+    def _priority(self, segment: Entry) -> float:
+        """Equation 7-4."""
+        return 1 / (1 + self._copies.get(str(segment.key), 0))
+
+
 class Cmt(Policy):
     """Keep the segments that the CECSs around have the fewest copies of."""
 
     exchanges_tables = True
 
-    def priority(self, segment: Entry) -> float:
-        """Equation 7-4."""
-        centre = self.knowledge.centre()
-        return 1.0 if centre is None else 1 / (1 + self.knowledge.table.copies(centre)[str(segment.key)])
-
     def in_cecs(self) -> Replacement:
-        return ByValue(self.priority)
+        return _ByPriority(self.knowledge)
 
     def in_vehicle(self) -> Replacement:
-        return ByValue(self.priority)
+        return _ByPriority(self.knowledge)
 
 
 class RoundRobin(Policy):

@@ -159,8 +159,7 @@ class Cecs(Carrier):
 
     async def on_push(self, sender: str, message: Message, transfer: Transfer) -> None:
         assert isinstance(message, Upload)
-        if await transfer:
-            self.stock.add(message.package, transfer.numbers)
+        if await transfer and self.stock.add(message.package, transfer.numbers):
             self._note_state()
 
     def _note_state(self) -> None:

@@ -46,6 +46,11 @@ def prepare(settings: UpdatesSettings, world: World) -> Cast:
     radius = settings.deadline * _mean_speed(world) if settings.radius is None else settings.radius
     cecs = site_tracks("cecs", settings.cecs, world, settings.deadline)
     rsus = site_tracks("rsu", settings.rsu, world, settings.deadline)
+    if not (policy.prefilled or rsus or _any_stays(world, settings.deadline)):
+        log.warning(
+            f"deadline: no vehicle is still there {settings.deadline:g} s after it came, so none has "
+            "anything to pass on. Set a shorter deadline, or add an RSU"
+        )
     room = settings.cecs.cache.bytes(catalogue.mean_size)
     prefill = _prefill(packages, cecs, room, world, radius) if policy.prefilled and cecs else [()] * len(cecs)
     censuses = [(census + 0.5) * world.duration / CENSUSES for census in range(CENSUSES)]
@@ -108,6 +113,11 @@ def _versions(releases: Releases, packages: int, times: list[float]) -> list[lis
             newest[package.number] = package.version
         versions.append(newest)
     return versions
+
+
+def _any_stays(world: World, deadline: float) -> bool:
+    spans = (track.spans() for track in world.tracks)
+    return any(min(own[-1][1], world.duration) - own[0][0] > deadline for own in spans if own)
 
 
 def _mean_speed(world: World) -> float:

@@ -134,7 +134,9 @@ def test_cmt_replaces_only_for_a_strictly_higher_priority(where):
 
 def test_naive_replaces_the_oldest():
     _, stock = stock_under("naive", Table(0), 2)
-    stock.add(PACKAGES[0], [1, 0, 1, 3])
+    stock.add(PACKAGES[0], [1, 0])
+    assert not stock.add(PACKAGES[0], [1])
+    assert stock.add(PACKAGES[0], [3])
     assert stock.holdings == held([0, 3])
 
 

@@ -166,6 +166,14 @@ def test_it_runs_on_contacts_without_positions():
     assert run(load_scenario("updates", own | keys), transport="direct").metrics["cecs_hit_rate"] > 0
 
 
+def test_a_contact_plan_runs_without_cecss(tmp_path, caplog):
+    (tmp_path / "plan.one").write_text("0 CONN 0 1 up\n50 CONN 0 1 down\n")
+    keys = {"trace.path": tmp_path / "plan.one", "duration": 700, "catalogue.items": 1}
+    assert run(load_scenario("updates", keys), transport="direct").metrics["installed"] == 2
+    assert "left out" in caplog.text
+    assert "Set a shorter deadline" in caplog.text
+
+
 def test_it_runs_on_a_real_map(data):
     own = {key: value for key, value in SMALL.items() if key not in ("trace.blocks", "area")}
     keys = {
