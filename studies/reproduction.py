@@ -124,7 +124,7 @@ def _chosen(names: Sequence[str]) -> list[Trial]:
     bundled = _bundled()
     trials: dict[tuple[Path, str], Trial] = {}
     for name in names or bundled:
-        own, suffix, rest = name.partition(".toml")
+        own, suffix, rest = name.rpartition(".toml")
         stem, _, wanted = (name if not suffix else rest).partition("/")
         files = [Path(own + suffix)] if suffix else [bundled[stem]] if stem in bundled else []
         files = files or [

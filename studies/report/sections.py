@@ -163,7 +163,8 @@ def contacts(run: RunFolder) -> Section:
     durations: dict[str, Any] = {}
     rows: list[list[str]] = []
     open_links: list[Series] = []
-    for kind in np.unique(kinds).tolist():
+    met: list[int] = np.unique(kinds).tolist()
+    for kind in met:
         own: Any = kinds == kind
         name = " – ".join(groups[one] for one in divmod(kind, len(groups)))
         lasts: Any = down[own] - up[own]

@@ -158,6 +158,12 @@ def test_a_mistake_in_the_file_is_found_before_any_run(paper, old, new, cause):
         prepare([str(paper)])
 
 
+def test_a_file_may_have_a_byte_order_mark_and_lie_in_any_folder(tmp_path):
+    (file := tmp_path / "my.toml" / "paper.toml").parent.mkdir()
+    file.write_text(PAPER, encoding="utf-16")
+    assert [trial.name for trial in prepare([f"{file}/map"])] == ["paper/map"]
+
+
 def test_unknown_names_are_refused(paper):
     with pytest.raises(ScenarioError, match="no publication"):
         prepare(["nothing"])
