@@ -72,16 +72,13 @@ class Connection:
                 'use smaller content, payloads = "sized" or the direct transport'
             )
         if self._client is not None and self._keeper is not None:
-            self._publishing.add(
-                self._keeper.get_loop().create_task(self._publish(self._client, topic, payload))
-            )
+            task = self._keeper.get_loop().create_task(self._publish(self._client, topic, payload))
+            self._publishing.add(task)
+            task.add_done_callback(self._publishing.discard)
 
     async def _publish(self, client: aiomqtt.Client, topic: str, payload: bytes) -> None:
-        try:
-            with suppress(aiomqtt.MqttError):
-                await client.publish(topic, payload, timeout=float("inf"))
-        finally:
-            self._publishing.discard(asyncio.current_task())  # pyright: ignore[reportArgumentType]
+        with suppress(aiomqtt.MqttError):
+            await client.publish(topic, payload, timeout=float("inf"))
 
     async def _stay_connected(self, first: asyncio.Future[None]) -> None:
         give_up = time.monotonic() + self._wait

@@ -12,13 +12,12 @@ RUN python3 -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb')
     && /opt/roadcache/bin/pip install --no-cache-dir --requirement /tmp/requirements.txt
 COPY . .
 RUN /opt/roadcache/bin/pip install --no-cache-dir --no-deps . \
-    && cd /opt/roadcache/lib/python*/site-packages \
-    && find scipy matplotlib mpl_toolkits -name tests -prune -exec rm -rf {} +
+    && find /opt/roadcache/lib -name tests -not -path '*/numpy/*' -prune -exec rm -rf {} +
 
 FROM ${BASE_IMAGE}
 RUN command -v mosquitto || { \
         apt-get update && apt-get install --yes --no-install-recommends mosquitto && rm -rf /var/lib/apt/lists/*; }
-COPY --from=build /opt/roadcache /opt/roadcache
 ENV PATH=/opt/roadcache/bin:$PATH HOME=/tmp PYTHONUNBUFFERED=1 OPENBLAS_NUM_THREADS=1
 USER 10001:10001
 CMD ["roadcache", "--help"]
+COPY --from=build /opt/roadcache /opt/roadcache

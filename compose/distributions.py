@@ -3,7 +3,7 @@
 import platform
 import sys
 from collections.abc import Collection, Iterator
-from importlib.metadata import Distribution, PackageNotFoundError, distribution, entry_points
+from importlib.metadata import Distribution, distributions, entry_points
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -22,15 +22,20 @@ def needed(extra: Collection[str]) -> list[Distribution]:
     wanted = [(name, "") for name in ("roadcache", *systems, *extra)]
     found: dict[str, Distribution] = {}
     for name, feature in wanted:  # grows on the way
-        try:
-            package = found[canonicalize_name(name)] = distribution(name)
-        except (PackageNotFoundError, ValueError):
-            raise ScenarioError(f'"{name}" is not installed here, so the image cannot have it') from None
+        package = found[canonicalize_name(name)] = _installed(name)
         for requirement in map(Requirement, package.requires or ()):
             if not requirement.marker or requirement.marker.evaluate({"extra": feature}):
                 pairs = [(requirement.name, extra) for extra in ("", *requirement.extras)]
                 wanted += [pair for pair in pairs if pair not in wanted]
     return [found[name] for name in sorted(found)]
+
+
+def _installed(name: str) -> Distribution:
+    """Not the egg-info that a build has left in a checkout, if that is on Python's path too."""
+    candidates = list(distributions(name=name)) if name else []
+    if not candidates:
+        raise ScenarioError(f'"{name}" is not installed here, so the image cannot have it')
+    return next((package for package in candidates if package.read_text("RECORD")), candidates[0])
 
 
 def changes_often(package: Distribution) -> bool:

@@ -47,12 +47,16 @@ def test_a_host_gets_its_password_and_the_code_but_no_trace(write, tmp_path):
     assert not any("ports" in service for service in services.values())
 
 
-def test_any_node_name_gives_a_service_of_its_own(write):
-    ids = ["broker", "Bus $7 'é'", "-bus: 7"]
-    hosts = list(write({"group.0.ids": ids}).items())[2:]
-    assert [name for name, _ in hosts] == ["broker-2", "bus--7", "bus--7-2"]
+def test_any_node_name_gives_a_service_of_its_own(write, tmp_path):
+    ids = ["broker", "Bus $7 'é'", "-bus: 7", "a/+#%"]
+    hosts = list(write({"group.0.ids": ids, "group.0.at": [[0, 0]] * 4}).items())[2:]
+    assert [name for name, _ in hosts] == ["broker-2", "bus--7", "bus--7-2", "a"]
     commands = [shlex.split(service["command"].replace("$$", "$")) for _, service in hosts]
     assert [command[2] for command in commands] == [f"--name={id}" for id in ids]
+    assert (
+        "user a\ntopic read roadcache/default/hosts/a%2F%2B%23%25/in\n"
+        in (tmp_path / "project/acl").read_text()
+    )
 
 
 def test_the_nodes_of_a_group_with_an_image_have_a_container_each(write):
@@ -78,10 +82,12 @@ def test_the_containers_scenario_is_the_one_that_was_checked(source, tmp_path):
 
 
 def test_the_image_has_roadcache_and_its_libraries_but_not_the_developers_tools():
-    names = {package.name.lower() for package in distributions.needed(["hypothesis"])}
+    packages = {package.name.lower(): package for package in distributions.needed(["hypothesis"])}
+    names = set(packages)
     assert {"roadcache", "numpy", "paho-mqtt", "hypothesis", "sortedcontainers"} <= names
     assert not {"pytest", "ruff", "dask"} & names
-    files = distributions.files_of(distribution("roadcache"))
+    files = distributions.files_of(packages["roadcache"])
+    assert any(name.endswith(".dist-info/entry_points.txt") for name in files)
     assert {"roadcache/nodes/city/city.toml", "roadcache/compose/mosquitto.conf"} <= files.keys()
     assert not any(name.startswith(("roadcache/tests", "roadcache/docs")) for name in files)
 
