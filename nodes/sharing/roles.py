@@ -45,6 +45,8 @@ class Device(Node):
         owner = Owner(*settings.rooms, settings.in_items, settings.taste, self.rng, partial(Cache, node=self))
         self.policy = (Selfish if settings.selfish else find_policy(settings.policy, POLICIES, Policy))(owner)
         self.served = 0
+        self._copies: tuple[int, bool] | None = None
+        """What the last census found, while the cache has not changed."""
         self._report = Report([], [], []) if settings.timetable.report_interval else None
         cache = self.policy.caches[0]
         rows = msgspec.msgpack.decode(settings.prefill, type=list[tuple[int, int, float, float, int]])
@@ -78,6 +80,7 @@ class Device(Node):
         self.observe("latency", self.now - began)
         if source is not Source.LOCAL and not self.policy.holds(id):
             self.policy.keep(item, source)
+            self._copies = None
         if self._report and source is Source.LOCAL:
             self._report.local.append(id)
         elif self._report and source is Source.NEARBY:
@@ -103,11 +106,14 @@ class Device(Node):
                 self.record("cached", content=entry.key, segment=segment)
 
     def _count_copies(self) -> None:
-        watched = self.settings.watched
-        if copies := sum(cache.count(watched) for cache in self.policy.caches):
+        if self._copies is None:
+            watched, policy = self.settings.watched, self.policy
+            self._copies = sum(cache.count(watched) for cache in policy.caches), policy.holds(watched[0])
+        copies, of_top = self._copies
+        if copies:
             self.count("copies", copies)
-            if self.policy.holds(watched[0]):
-                self.count("copies_of_top")
+        if of_top:
+            self.count("copies_of_top")
 
     async def _keep_reporting(self) -> None:
         for time in self.settings.timetable.reports(self.now):
