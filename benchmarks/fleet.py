@@ -1,4 +1,4 @@
-"""A fleet of 50 containers from start to result, beside the same run in 50 processes.
+"""A fleet of 50 containers from start to result, beside the same run in processes, also on Mosquitto.
 
 python benchmarks/fleet.py [CONTAINERS]
 
@@ -15,7 +15,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from measuring import measure, run_command
+from measuring import measure, mosquitto, run_command
 
 from roadcache.compose.engine import daemon
 from roadcache.compose.fleet import Fleet
@@ -74,7 +74,8 @@ if __name__ == "__main__":
         build_image(api, os.environ.get("ROADCACHE_BASE_IMAGE"))
         figures = in_containers(api, options, Path(folder, "fleet"))
         summary = json.loads(Path(folder, "fleet", "summary.json").read_text())
-        local = measure(*run_command("sharing", Path(folder, "local"), *options))
+        with mosquitto() as url:
+            local = measure(*run_command("sharing", Path(folder, "local"), *options, "--broker", url))
     if json.loads(local.output)["digest"] != summary["digest"]:
         sys.exit("the two runs differ")
     figures |= {"rounds": summary["run"]["rounds"], "as processes, s": local.seconds}
