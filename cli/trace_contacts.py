@@ -43,7 +43,8 @@ def contacts(
       roadcache trace contacts cabs.tar.gz --set trace.start=12h --set trace.duration=1h
     """
     from ..nodes.units import DISTANCE
-    from ..traces import TraceError, contact_statistics, find_contacts, remarks, write_contacts
+    from ..traces import TraceError, contact_statistics, find_contacts, write_contacts
+    from ..traces.info import remarks
 
     try:
         metres = DISTANCE.parse(reach)

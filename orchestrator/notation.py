@@ -1,8 +1,7 @@
 """How scenarios are written, for the folders above this one, whose own files use the same notation."""
 
-from ..nodes.units import DISTANCE, DURATION, FREQUENCY, RATE, SIZE, SPEED, Settings
-from ..traces.text import read_text
-
-__all__ = ["DIMENSIONS", "Settings", "read_text"]
+from ..nodes.units import DISTANCE, DURATION, FREQUENCY, RATE, SIZE, SPEED
+from ..nodes.units import Settings as Settings
+from ..traces.text import read_text as read_text
 
 DIMENSIONS = (SIZE, DURATION, DISTANCE, RATE, SPEED, FREQUENCY)

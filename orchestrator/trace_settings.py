@@ -23,14 +23,12 @@ from ..nodes.units import DURATION, SPEED, Dimension, Distance, Duration, File, 
 from ..traces.errors import TraceError
 from ..traces.generators import MODELS, generate, keys_of
 from ..traces.generators.movement import Spread, bounds
-from ..traces.readers import FORMATS, ReadOptions
+from ..traces.readers.options import FORMATS, ReadOptions
 from ..traces.selection import area_in_metres, select
 from ..traces.trace import Trace
 from .errors import explain
 from .memo import read_trace
 from .tables import parse_assignment
-
-__all__ = ["TraceSettings", "open_trace", "trace_settings_from"]
 
 DEFAULT_DURATION = 3600.0
 """Of a generated trace, where neither it nor a scenario gives one."""

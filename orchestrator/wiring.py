@@ -8,6 +8,7 @@ import numpy as np
 from .. import traces
 from ..broker.frames import SECOND, nanoseconds
 from ..nodes.track import Track
+from ..traces.contacts import changes_of
 from . import memo
 from .errors import ScenarioError
 from .gate.gate import Change, Gate
@@ -94,7 +95,7 @@ def _follow_trace(gate: Gate, stage: Stage, joint: Joint, a: list[Station], b: l
     if trace.poisson:
         seed = [stage.scenario.seed, zlib.crc32(f"{joint.a.name}/{joint.b.name}".encode())]
         return gate.follow(
-            _changes(traces.changes_of(trace.poisson.contacts(first, second, 0, end, seed), end), a, b)
+            _changes(changes_of(trace.poisson.contacts(first, second, 0, end, seed), end), a, b)
         )
     reach = _reach(joint, radio)
     gate.follow(_changes(memo.contact_changes(first, second, reach, 0, end), a, b))
@@ -133,7 +134,7 @@ def _planned(
             np.rint(plan.up * SECOND).astype(np.int64).tolist(), plan.a.tolist(), plan.b.tolist(), strict=True
         )
         rates = dict(zip(starts, ((there, back) for there, back in plan.rates.tolist()), strict=True))
-    rows = list(_rows(traces.changes_of(plan, max(end, trace.duration) + 1)))
+    rows = list(_rows(changes_of(plan, max(end, trace.duration) + 1)))
     # Where one contact ends as the next begins, only the rate changes: the next one goes up first.
     touching = rates.keys() & {(time, i, j) for time, up, i, j in rows if not up}
     return (

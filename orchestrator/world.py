@@ -13,6 +13,7 @@ from .. import traces
 from ..nodes.system import Contacts
 from ..nodes.track import Floats, Track
 from ..traces import tables
+from ..traces.selection import area_in_metres
 from . import memo
 from .errors import ScenarioError
 from .scenario import PartSettings
@@ -74,7 +75,7 @@ class TraceWorld:
         if not self.has_positions:
             return (0.0, 0.0, 0.0, 0.0)
         if self._corners:
-            return traces.area_in_metres(self._trace, self._corners)
+            return area_in_metres(self._trace, self._corners)
         return traces.busy_area(self._trace.tracks, 0, self.duration)
 
     def rng(self, purpose: str) -> np.random.Generator:

@@ -8,8 +8,6 @@ import numpy as np
 from .stamp import spans
 from .trace import Floats, Trace
 
-__all__ = ["describe", "remarks"]
-
 
 def describe(trace: Trace) -> dict[str, Any]:
     """The figures of `roadcache trace info`, in seconds and metres. What does not apply is None."""

@@ -13,8 +13,6 @@ from .trace import Floats
 if TYPE_CHECKING:
     from pyproj import Proj
 
-__all__ = ["Projection"]
-
 
 @dataclass(frozen=True)
 class Projection:

@@ -15,8 +15,6 @@ from .projection import Projection
 from .text import to_utf8
 from .trace import Floats
 
-__all__ = ["read_columns", "read_places"]
-
 COORDINATES = {
     "latitude": (
         *("latitude", "lat", "lat_deg", "latitude_deg", "gps_latitude", "gps_lat", "location_lat"),

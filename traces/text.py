@@ -8,8 +8,6 @@ from .archives import read_source
 from .errors import TraceError, quoted
 from .limits import HEAD_LINES
 
-__all__ = ["read_text"]
-
 _MARKS = (  # UTF-32's mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

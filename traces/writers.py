@@ -22,8 +22,6 @@ from .trace import Contacts, Floats, Trace, Track
 if TYPE_CHECKING:
     import polars as pl
 
-__all__ = ["write_contacts", "write_trace"]
-
 TRACE_FORMATS = {
     "csv": (".csv",),
     "tsv": (".tsv",),

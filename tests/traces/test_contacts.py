@@ -11,7 +11,6 @@ from roadcache.traces import (
     Contacts,
     Track,
     busy_area,
-    changes_of,
     contact_changes,
     find_contacts,
     generate,
@@ -20,6 +19,7 @@ from roadcache.traces import (
     standing,
 )
 from roadcache.traces import contacts as contacts_module
+from roadcache.traces.contacts import changes_of
 
 
 def track(*fixes, absent=()):

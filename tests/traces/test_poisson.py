@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from roadcache.traces import Poisson, TraceError, Track, contact_statistics, find_contacts, generate, standing
+from roadcache.traces import TraceError, Track, contact_statistics, find_contacts, generate, standing
+from roadcache.traces.poisson import Poisson
 
 
 def crowd(count, start=0, end=10_000):

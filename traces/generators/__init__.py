@@ -12,8 +12,6 @@ from .slaw import slaw
 from .traffic import grid, road_map
 from .waypoints import communities, points_of_interest, road_waypoint, waypoint
 
-__all__ = ["MODELS", "generate", "keys_of"]
-
 
 def poisson(
     seed: int,

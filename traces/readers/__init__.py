@@ -3,9 +3,7 @@
 from pathlib import Path
 
 from ..trace import Trace
-from .options import FORMATS, ReadOptions
-
-__all__ = ["FORMATS", "ReadOptions", "read_trace"]
+from .options import ReadOptions as ReadOptions
 
 
 def read_trace(path: Path, options: ReadOptions | None = None) -> Trace:

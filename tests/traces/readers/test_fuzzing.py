@@ -14,7 +14,7 @@ import pytest
 
 from roadcache.traces import TraceError
 from roadcache.traces.info import describe
-from roadcache.traces.readers import FORMATS
+from roadcache.traces.readers.options import FORMATS
 from roadcache.traces.tables import read_columns
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "80"))
