@@ -144,11 +144,11 @@ def share(part: float, whole: float) -> float:
 
 
 def hit_rates(totals: Totals, requests: float) -> dict[str, float]:
-    """From what devices observed under the name of each `Source`."""
+    """From the sizes that devices observed for each `Source`."""
     return {
         "requests": requests,
-        "local_hit_rate": share(totals["local_count"], requests),
-        "remote_hit_rate": share(totals["nearby_count"], requests),
-        "download_rate": share(totals["server_count"], requests),
+        "local_hit_rate": share(totals["local_size_count"], requests),
+        "remote_hit_rate": share(totals["nearby_size_count"], requests),
+        "download_rate": share(totals["server_size_count"], requests),
         "latency_mean": totals["latency_mean"],
     }

@@ -76,7 +76,7 @@ class Device(Node):
         ).run()
         item, source = search.found, search.source
         assert source, "the server has every object"
-        self.observe(str(source), item.body.size)
+        self.observe(f"{source}_size", item.body.size)
         self.observe("latency", self.now - began)
         if source is not Source.LOCAL and not self.policy.holds(id):
             self.policy.keep(item, source)

@@ -115,15 +115,15 @@ def _times(deadline: float, largest: int, world: World) -> tuple[float, float]:
 def _metrics(
     prices: Prices, devices: int, selfish: Collection[str], watched: int, totals: Totals
 ) -> dict[str, float]:
-    requests, nearby, withheld = totals["latency_count"], totals["nearby_count"], totals["withheld"]
-    offloaded = totals["local_sum"] + totals["nearby_sum"]
-    gross = prices.download * totals["server_count"] + prices.rebate * nearby
+    requests, nearby, withheld = totals["latency_count"], totals["nearby_size_count"], totals["withheld"]
+    offloaded = totals["local_size_sum"] + totals["nearby_size_sum"]
+    gross = prices.download * totals["server_size_count"] + prices.rebate * nearby
     cost = gross - prices.rebate * withheld
     flagged = [name.removeprefix("flagged ") for name in totals.measured if name.startswith("flagged ")]
     caught = sum(device in selfish for device in flagged)
     by_selfish = totals["served_by_selfish"]
     return hit_rates(totals, requests) | {
-        "offload": share(offloaded, offloaded + totals["server_sum"]),
+        "offload": share(offloaded, offloaded + totals["server_size_sum"]),
         "cost": cost,
         "cost_per_request": share(cost, requests),
         "gross_cost_per_request": share(gross, requests),

@@ -105,7 +105,7 @@ class Device(Node):
             )
             await search.run()
         source, size = search.source, self.settings.terms.sizes[quality]
-        self.observe(str(source), size)
+        self.observe(f"{source}_size", size)
         self.observe("latency", self.now - began)
         if source is not Source.LOCAL:
             if search.found.quality > quality:

@@ -67,9 +67,9 @@ def _lengths(catalogue: Catalogue, segment: int, settings: VideoSettings, world:
 
 def _metrics(terms: Terms, names: Sequence[str], totals: Totals) -> dict[str, float]:
     requests, prices = totals["latency_count"] + totals["cancelled"], terms.prices
-    wanted = totals["local_sum"] + totals["nearby_sum"] + totals["server_sum"]
-    downloaded = totals["server_sum"] + totals["extra_bytes"]
-    rebates = prices.rebate * totals["nearby_sum"] / MB
+    wanted = totals["local_size_sum"] + totals["nearby_size_sum"] + totals["server_size_sum"]
+    downloaded = totals["server_size_sum"] + totals["extra_bytes"]
+    rebates = prices.rebate * totals["nearby_size_sum"] / MB
     cost = prices.download * downloaded / MB + rebates
     cached = [totals[f"cached {quality}"] for quality in range(len(names))]
     return hit_rates(totals, requests) | {
