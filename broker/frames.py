@@ -13,6 +13,7 @@ import msgspec
 VERSION = 1
 SECOND = 1_000_000_000
 NEVER = 2**63 - 1
+_LAST_SECOND = float(NEVER // SECOND)
 
 Key = str | int
 """The name under which a node advertises something that it holds."""
@@ -21,7 +22,7 @@ Positive = Annotated[int, msgspec.Meta(gt=0)]
 
 
 def nanoseconds(seconds: float) -> int:
-    return round(seconds * SECOND) if seconds < NEVER // SECOND else NEVER
+    return round(seconds * SECOND) if seconds < _LAST_SECOND else NEVER
 
 
 class _Array(msgspec.Struct, array_like=True, gc=False):

@@ -22,7 +22,6 @@ from ..broker.frames import (
     NEVER,
     Call,
     Done,
-    Event,
     Failure,
     GroupSetup,
     NodeSetup,
@@ -135,14 +134,25 @@ class Host:
         return [id for id, seat in self._seats.items() if overrides(seat.kind, handler)]
 
     def _step(self, step: Step) -> None:
-        timeline = self.timeline
+        timeline, timers, watch = self.timeline, self.timeline.timers, self._watch
         for event in step.events:
-            while timeline.next() < event.time and not self._failure:
+            while timers and timers[0][0] < event.time and timeline.next() < event.time and not self._failure:
                 self._fire()
             if self._failure:
                 return
             timeline.now = event.time
-            self._take(event)
+            watch.turns += 1
+            if handle := HANDLERS.get(kind := type(event)):
+                port = self.ports[event.node]
+                if kind not in port.unheard:  # most link events run none of the node's code
+                    _make_running(port.loop)
+                handle(port, event)
+                if port.loop.ready:
+                    port.loop.drain()
+            elif isinstance(event, frames.Start):
+                self._start(self._seats[event.node])
+            else:
+                self._stop(event.node)
         give_up = time.monotonic() + _AHEAD_SECONDS
         while (due := timeline.next()) < step.until and not self._failure:
             # The gate may answer a call one latency later, so nothing beyond that is safe to run.
@@ -157,19 +167,6 @@ class Host:
         loop = self.timeline.pop()
         _make_running(loop)
         loop.drain()
-
-    def _take(self, event: Event) -> None:
-        self._watch.turns += 1
-        if handle := HANDLERS.get(type(event)):
-            port = self.ports[event.node]
-            _make_running(port.loop)
-            handle(port, event)
-            if port.loop.ready:
-                port.loop.drain()
-        elif isinstance(event, frames.Start):
-            self._start(self._seats[event.node])
-        else:
-            self._stop(event.node)
 
     def _start(self, seat: _Seat) -> None:
         setup = seat.setup

@@ -1,11 +1,13 @@
 """An asyncio event loop in emulated time. Each node has one, and a host's loops share a timeline."""
 
 import asyncio
-import contextvars
 from collections import deque
 from collections.abc import Callable, Coroutine
+from contextvars import Context, copy_context
 from heapq import heapify, heappop, heappush
 from typing import Any, NoReturn
+
+import msgspec
 
 from ..broker.frames import NEVER, SECOND, nanoseconds
 
@@ -13,18 +15,13 @@ SPIN_LIMIT = 2_000_000
 """How many callbacks one node may run without emulated time passing."""
 
 
-class Callback:
-    """Stands in for asyncio's `Handle` and `TimerHandle`, at a third of their cost."""
+class Callback(msgspec.Struct, eq=False):
+    """Stands in for asyncio's `Handle` and `TimerHandle`. A Struct is made in a fraction of their time."""
 
-    __slots__ = ("args", "context", "due", "function")
-
-    def __init__(
-        self, function: Callable[..., object], args: tuple[Any, ...], context: contextvars.Context | None
-    ) -> None:
-        self.function: Callable[..., object] | None = function
-        self.args = args
-        self.context = contextvars.copy_context() if context is None else context
-        self.due = 0
+    function: Callable[..., object] | None
+    args: tuple[Any, ...]
+    context: Context
+    due: int = 0
 
     def cancel(self) -> None:
         self.function, self.args = None, ()
@@ -41,20 +38,20 @@ class Timeline:
 
     def __init__(self) -> None:
         self.now = 0
-        self._timers: list[tuple[int, int, NodeLoop, Callback]] = []
+        self.timers: list[tuple[int, int, NodeLoop, Callback]] = []
         self._made = 0
         self._sweep_at = 1024
 
     def add(self, loop: "NodeLoop", callback: Callback) -> None:
         self._made += 1
-        heappush(self._timers, (callback.due, self._made, loop, callback))
-        if len(self._timers) > self._sweep_at:  # far time-outs that were cancelled would pile up
-            self._timers = [timer for timer in self._timers if timer[3].function and not timer[2].closed]
-            heapify(self._timers)
-            self._sweep_at = 1024 + 2 * len(self._timers)
+        heappush(self.timers, (callback.due, self._made, loop, callback))
+        if len(self.timers) > self._sweep_at:  # far time-outs that were cancelled would pile up
+            self.timers[:] = [timer for timer in self.timers if timer[3].function and not timer[2].closed]
+            heapify(self.timers)
+            self._sweep_at = 1024 + 2 * len(self.timers)
 
     def next(self) -> int:
-        timers = self._timers
+        timers = self.timers
         while timers:
             due, _, loop, callback = timers[0]
             if callback.function is not None and not loop.closed:
@@ -64,7 +61,7 @@ class Timeline:
 
     def pop(self) -> "NodeLoop":
         """Move to the timer that `next` announced, and make its callback ready."""
-        self.now, _, loop, callback = heappop(self._timers)
+        self.now, _, loop, callback = heappop(self.timers)
         loop.ready.append(callback)
         return loop
 
@@ -161,23 +158,23 @@ class NodeLoop(asyncio.AbstractEventLoop):
             self.drain()
 
     def call_soon(self, callback: Any, *args: Any, context: Any = None) -> Any:
-        handle = Callback(callback, args, context)
+        handle = Callback(callback, args, copy_context() if context is None else context)
         self.ready.append(handle)
         return handle
 
     def call_later(self, delay: float, callback: Any, *args: Any, context: Any = None) -> Any:
-        return self._timer(self.timeline.now + nanoseconds(max(delay, 0)), Callback(callback, args, context))
-
-    def call_at(self, when: float, callback: Any, *args: Any, context: Any = None) -> Any:
         return self._timer(
-            max(nanoseconds(max(when, 0)), self.timeline.now), Callback(callback, args, context)
+            self.timeline.now + (nanoseconds(delay) if delay > 0 else 0), callback, args, context
         )
 
-    def _timer(self, due: int, callback: Callback) -> Callback:
-        callback.due = due
+    def call_at(self, when: float, callback: Any, *args: Any, context: Any = None) -> Any:
+        return self._timer(max(nanoseconds(max(when, 0)), self.timeline.now), callback, args, context)
+
+    def _timer(self, due: int, callback: Any, args: tuple[Any, ...], context: Context | None) -> Callback:
+        handle = Callback(callback, args, copy_context() if context is None else context, due)
         if due < NEVER:
-            self.timeline.add(self, callback)
-        return callback
+            self.timeline.add(self, handle)
+        return handle
 
     def time(self) -> float:
         return self.timeline.now / SECOND
@@ -185,8 +182,8 @@ class NodeLoop(asyncio.AbstractEventLoop):
     def create_future(self) -> asyncio.Future[Any]:
         return asyncio.Future(loop=self)
 
-    def get_debug(self) -> bool:
-        return False
+    # Always False, without a Python call for each future and task.
+    get_debug = bool  # pyright: ignore[reportAssignmentType]
 
     def is_running(self) -> bool:
         return not self.closed

@@ -178,4 +178,4 @@ def _listed(keys: Iterable[Key]) -> list[Key]:
         if type(key) is not str and type(key) is not int:
             raise TypeError(f"a key is a str or an int, not {key!r}")
     # The order of a set differs from process to process, and must not reach a result.
-    return sorted(listed, key=str) if isinstance(keys, set | frozenset) else listed
+    return sorted(listed, key=str) if isinstance(keys, (set, frozenset)) else listed

@@ -46,8 +46,8 @@ class Port:
         self.transfers: dict[tuple[str, int], Transfer] = {}
         self._host = host
         self._answers: dict[int, _Answer] = {}
-        self._hears_up = overrides(type(node), "on_link_up")
-        self._hears_down = overrides(type(node), "on_link_down")
+        handlers = {frames.Up: "on_link_up", frames.Down: "on_link_down"}
+        self.unheard = {event for event, handler in handlers.items() if not overrides(type(node), handler)}
 
     # Out
 
@@ -120,12 +120,12 @@ class Port:
 
     def _up(self, event: frames.Up) -> None:
         self.links[event.peer] = None
-        if self._hears_up:
+        if frames.Up not in self.unheard:
             self.loop.handle(self.node.on_link_up(event.peer))
 
     def _down(self, event: frames.Down) -> None:
         del self.links[event.peer]
-        if self._hears_down:
+        if frames.Down not in self.unheard:
             self.loop.handle(self.node.on_link_down(event.peer))
 
     def _deliver(self, event: Deliver) -> None:

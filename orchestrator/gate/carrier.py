@@ -4,6 +4,8 @@ import random
 from collections.abc import Mapping
 from dataclasses import astuple
 
+import msgspec
+
 from ...broker.frames import Deliver, Ended, Flow, Mode, Result, Send, encode
 from .agenda import Agenda, arrival
 from .ledger import PIECES, Ledger
@@ -11,36 +13,36 @@ from .links import Links
 from .queues import Parcel, Queues
 from .station import QUIET, LinkSpec, Noise, Station
 
+_OPENING = (Mode.REQUEST, Mode.FETCH, Mode.PUSH)
+
 
 class Letter(Parcel):
     """One message."""
 
-    __slots__ = ("call", "copy")
     call: Send
-    copy: bool
+    copy: bool = False
     """A fault's duplicate, of which the sender knows nothing."""
 
 
 class Train(Parcel):
     """The pieces of one transfer."""
 
-    __slots__ = ("began", "call", "times")
     call: Flow
     began: int
     times: list[int]
     """When each piece so far arrived."""
 
 
-class Exchange:
+class Exchange(msgspec.Struct, eq=False):
     """A request that awaits its reply, or a transfer."""
 
-    __slots__ = ("header", "id", "is_request", "opener", "peer", "train")
-
-    def __init__(self, opener: Station, peer: Station, id: int, is_request: bool) -> None:
-        self.opener, self.peer, self.id, self.is_request = opener, peer, id, is_request
-        self.header: Letter | None = None
-        """The opening message, until the peer has it."""
-        self.train: Train | None = None
+    opener: Station
+    peer: Station
+    id: int
+    is_request: bool
+    header: Letter | None = None
+    """The opening message, until the peer has it."""
+    train: Train | None = None
 
 
 class Carrier:
@@ -67,12 +69,10 @@ class Carrier:
             return self._dropped(call, kind, size, refusal or ("no link" if receiver else "no such node"))
         if reason := refusal or self._links.refusal(sender, receiver, spec, call.time):
             return self._dropped(call, kind, size, reason)
-        letter = Letter(sender, receiver, spec, call.time, size)
-        letter.call, letter.copy = call, False
-        if call.mode >= Mode.REQUEST and call.mode is not Mode.REPLY:
-            exchange = Exchange(sender, receiver, call.id, call.mode is Mode.REQUEST)
+        letter = Letter(sender, receiver, spec, size, None, True, call)
+        if call.mode in _OPENING:
+            exchange = Exchange(sender, receiver, call.id, call.mode is Mode.REQUEST, letter)
             sender.exchanges[call.id] = letter.exchange = exchange
-            exchange.header = letter
         self._enqueue_at(call.time + spec.latency, letter)
 
     def flow(self, call: Flow) -> None:
@@ -85,8 +85,9 @@ class Carrier:
         spec = sender.family.specs[receiver.family]
         if reason := self._links.refusal(sender, receiver, spec, call.time):
             return self.end(exchange, reason)
-        train = exchange.train = Train(sender, receiver, spec, call.time, 0)
-        train.call, train.began, train.times, train.exchange = call, call.time + spec.latency, [], exchange
+        train = exchange.train = Train(
+            sender, receiver, spec, 0, exchange, True, call, call.time + spec.latency, []
+        )
         self._ledger.sent(
             call.time, call.node, receiver.id, spec.kind, PIECES, 0, _label(call, len(call.sizes))
         )
@@ -269,8 +270,7 @@ class Carrier:
         self.queues.remove(letter)
         held = [letter]
         if stream.random() < noise.duplicate:
-            copy = Letter(sender, letter.receiver, letter.spec, letter.sent, letter.size)
-            copy.call, copy.copy = call, True
+            copy = Letter(sender, letter.receiver, letter.spec, letter.size, None, True, call, copy=True)
             self._ledger.sent_bytes += copy.size
             held.append(copy)
         for each in held:

@@ -3,26 +3,27 @@
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Mapping
 
+import msgspec
+
 from ...broker.frames import NEVER, Down, Up
 from .agenda import UP, Agenda
 from .ledger import Ledger
 from .station import LinkSpec, Station
 
 
-class Contact:
+class Contact(msgspec.Struct, eq=False):
     """Two nodes in radio range of each other."""
 
-    __slots__ = ("a", "b", "causes", "rates", "rings", "spec", "up")
-
-    def __init__(self, a: Station, b: Station, spec: LinkSpec) -> None:
-        self.a, self.b, self.spec = a, b, spec
-        self.causes = 0
-        """How many sources say so: a scripted contact can overlap one from the trace."""
-        self.rings = 0
-        self.rates: tuple[float, float] | None = None
-        """From a contact plan: a to b, then b to a."""
-        self.up = NEVER
-        """When the link came up, or will."""
+    a: Station
+    b: Station
+    spec: LinkSpec
+    rates: tuple[float, float] | None
+    """From a contact plan: a to b, then b to a."""
+    causes: int = 0
+    """How many sources say so: a scripted contact can overlap one from the trace."""
+    rings: int = 0
+    up: int = NEVER
+    """When the link came up, or will."""
 
     def rate_from(self, sender: Station) -> float:
         return self.spec.rates[self.rings] if self.rates is None else self.rates[sender is self.b]
@@ -70,8 +71,7 @@ class Links:
     def meet(self, a: Station, b: Station, rates: tuple[float, float] | None = None) -> None:
         contact = a.contacts.get(b)
         if contact is None:
-            contact = a.contacts[b] = b.contacts[a] = Contact(a, b, a.family.specs[b.family])
-            contact.rates = rates
+            contact = a.contacts[b] = b.contacts[a] = Contact(a, b, a.family.specs[b.family], rates)
             self._associate(contact)
         elif rates:  # a contact plan's next entry for the pair
             before, contact.rates = contact.rates or (1, 1), rates if a is contact.a else (rates[1], rates[0])

@@ -5,6 +5,8 @@ from collections import deque
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+import msgspec
+
 from ...broker.frames import SECOND
 from .agenda import Agenda, arrival
 from .station import LinkSpec, Station
@@ -13,33 +15,28 @@ if TYPE_CHECKING:
     from .carrier import Exchange
 
 
-class Parcel:
+class Parcel(msgspec.Struct, eq=False):
     """Something in flight."""
 
-    __slots__ = ("alive", "exchange", "receiver", "sender", "sent", "size", "spec")
-
-    def __init__(self, sender: Station, receiver: Station, spec: LinkSpec, sent: int, size: int) -> None:
-        self.sender = sender
-        self.receiver = receiver
-        self.spec = spec
-        self.sent = sent
-        self.size = size
-        """Bytes; for a transfer, those of the current piece."""
-        self.exchange: Exchange | None = None
-        self.alive = True
+    sender: Station
+    receiver: Station
+    spec: LinkSpec
+    size: int
+    """Bytes; for a transfer, those of the current piece."""
+    exchange: "Exchange | None"
+    alive: bool
 
 
-class Queue:
-    __slots__ = ("due", "left", "parcels", "rate", "receiver", "sender", "since", "spec")
-
-    def __init__(self, first: Parcel) -> None:
-        self.sender, self.receiver, self.spec = first.sender, first.receiver, first.spec
-        self.parcels = deque([first])
-        self.rate = 0.0
-        self.left = 0.0
-        """The bits of the first parcel that were still to go at the time `since`."""
-        self.since = 0
-        self.due = -1
+class Queue(msgspec.Struct, eq=False):
+    sender: Station
+    receiver: Station
+    spec: LinkSpec
+    parcels: deque[Parcel]
+    rate: float = 0.0
+    left: float = 0.0
+    """The bits of the first parcel that were still to go at the time `since`."""
+    since: int = 0
+    due: int = -1
 
 
 class Queues:
@@ -53,7 +50,7 @@ class Queues:
         if queue := sender.queues.get(receiver):
             queue.parcels.append(parcel)
             return
-        queue = sender.queues[receiver] = Queue(parcel)
+        queue = sender.queues[receiver] = Queue(sender, receiver, parcel.spec, deque((parcel,)))
         if queue.spec.shared:
             sender.sharing[queue] = receiver.sharing[queue] = None
         self._begin(queue)
