@@ -11,9 +11,10 @@ import ssl
 import sys
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from typing import Any
 
 import aiomqtt
+import paho.mqtt.client as paho
 from aiomqtt.exceptions import MqttConnectError
 
 from .address import Address
@@ -42,9 +43,9 @@ class Connection:
         self._address = address
         self._topics = topics
         self._receive = receive
-        self._client: aiomqtt.Client | None = None
+        self._client: paho.Client | None = None
         self._keeper: asyncio.Task[None] | None = None
-        self._publishing: set[asyncio.Task[None]] = set()
+        self._closing = False
 
     @property
     def connected(self) -> bool:
@@ -57,12 +58,10 @@ class Connection:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        if self._publishing:
-            await asyncio.wait(self._publishing, timeout=2)
-        tasks = [*self._publishing, *filter(None, [self._keeper])]
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
+        self._closing = True
+        # Leaving the client sends what is still queued. The second try is for a network that takes nothing.
+        while self._keeper and self._keeper.cancel():
+            await asyncio.wait([self._keeper], timeout=2)
 
     def publish(self, topic: str, payload: bytes) -> None:
         """Best effort: without a connection the payload is lost."""
@@ -71,22 +70,16 @@ class Connection:
                 f"a frame of {len(payload):,} bytes is more than MQTT can carry: "
                 'use smaller content, payloads = "sized" or the direct transport'
             )
-        if self._client is not None and self._keeper is not None:
-            task = self._keeper.get_loop().create_task(self._publish(self._client, topic, payload))
-            self._publishing.add(task)
-            task.add_done_callback(self._publishing.discard)
-
-    async def _publish(self, client: aiomqtt.Client, topic: str, payload: bytes) -> None:
-        with suppress(aiomqtt.MqttError):
-            await client.publish(topic, payload, timeout=float("inf"))
+        if self._client is not None:
+            self._client.publish(topic, payload)
 
     async def _stay_connected(self, first: asyncio.Future[None]) -> None:
         give_up = time.monotonic() + self._wait
-        while True:
+        while not self._closing:
             try:
                 async with self._new_client() as client:
                     await client.subscribe([(topic, 0) for topic in self._topics])
-                    self._client = client
+                    self._client = _eager_publisher(client)
                     if not first.done():
                         first.set_result(None)
                     await anext(client.messages)  # yields nothing, but raises when the connection ends
@@ -100,8 +93,6 @@ class Connection:
                     return
             finally:
                 self._client = None
-            for task in self._publishing:
-                task.cancel()
             await asyncio.sleep(_RECONNECT_SECONDS)
 
     def _new_client(self) -> aiomqtt.Client:
@@ -114,7 +105,7 @@ class Connection:
                 receive(item.topic.value, item.payload)
 
         address = self._address
-        client = aiomqtt.Client(
+        return aiomqtt.Client(
             address.host,
             address.port,
             username=address.username,
@@ -124,5 +115,24 @@ class Connection:
             logger=_QUIET,
             socket_options=_SOCKET_OPTIONS,
         )
-        client.pending_calls_threshold = sys.maxsize
-        return client
+
+
+def _eager_publisher(client: aiomqtt.Client) -> paho.Client:
+    """The paho client inside, made to write without first asking whether the socket has room.
+
+    aiomqtt's own `publish` costs a task, an event and three turns of the loop, all to confirm a write
+    that nobody here waits for.
+    """
+    inner = client._client  # pyright: ignore[reportPrivateUsage]
+    loop, wait_for_room = asyncio.get_running_loop(), inner.on_socket_register_write
+
+    def write(_: paho.Client, userdata: Any, connection: Any) -> None:
+        inner.loop_write()
+        if inner.want_write() and inner.socket() and wait_for_room:
+            wait_for_room(inner, userdata, connection)
+
+    def write_soon(*arguments: Any) -> None:
+        loop.call_soon(write, *arguments)
+
+    inner.on_socket_register_write = write_soon
+    return inner
