@@ -13,8 +13,6 @@ from ..system import SettingsError, World
 from ..track import Floats
 from ..units import SIZE, Bytes, File, Settings
 
-__all__ = ["CacheSize", "Capacity", "Catalogue", "CatalogueSettings", "open_catalogue", "zipf"]
-
 _COLUMNS = {
     "id": ("id", "content", "item", "video", "video_id", "name", "title"),
     "views": ("views", "popularity", "requests", "view_count", "hits", "downloads", "count", "weight"),

@@ -17,8 +17,6 @@ from .demand import HOUR, RequestCount
 from .stock import Holding, Server
 from .users import Pool, UserSettings
 
-__all__ = ["CloudSettings", "Editions", "assemble", "check_room", "copies_table", "holdings"]
-
 DAY = 24 * HOUR
 
 

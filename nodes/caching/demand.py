@@ -10,8 +10,6 @@ from pydantic import Field
 from ..system import SettingsError
 from ..track import Floats
 
-__all__ = ["RequestCount", "request_times"]
-
 HOUR = 3600.0
 
 RequestCount = Annotated[int, Field(ge=0, le=100_000_000, strict=True)]

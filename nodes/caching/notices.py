@@ -7,8 +7,6 @@ from typing import Any, Generic, TypeVar
 from ..message import Message
 from ..node import LinkLost, Node
 
-__all__ = ["Board", "News", "Poll", "follow", "insist"]
-
 T = TypeVar("T")
 
 _LONGEST_PAUSE = 64.0

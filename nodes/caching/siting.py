@@ -12,8 +12,6 @@ from ..system import SettingsError, Track, World
 from ..track import Floats
 from ..units import Distance, Duration, File, Settings
 
-__all__ = ["Move", "Sites", "site_tracks"]
-
 log = logging.getLogger("roadcache")
 
 _CANDIDATES = 400

@@ -12,8 +12,6 @@ from .cache import Cache
 from .replacement import Entry, Lru
 from .serving import Content, Want, serve
 
-__all__ = ["Helper", "Holding", "Paced", "Server", "renamed"]
-
 _RETRY = 30.0
 """Seconds until a helper asks again for a stock that did not come."""
 

@@ -11,8 +11,6 @@ from ..track import Floats, Track
 from .demand import HOUR
 from .users import Crowd
 
-__all__ = ["Survey"]
-
 
 class Survey:
     """Users who each stay for `length` seconds at most, between time zero and `end`."""

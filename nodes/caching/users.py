@@ -15,8 +15,6 @@ from ..units import Settings
 from .catalogue import Catalogue
 from .demand import HOUR, request_times
 
-__all__ = ["Crowd", "Pool", "UserSettings"]
-
 _WALKERS = 100
 _WALK = 2 * HOUR
 """A request's user is one of so many SLAW walkers, at a moment within this much of their walk."""
