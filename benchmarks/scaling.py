@@ -27,7 +27,7 @@ def traffic(vehicles: int, seconds: int) -> list[str]:
 
 
 def hosts() -> None:
-    thinking = ["--set", f"group.car.node={HERE}/workloads.py:Thinker", *traffic(8, 400)]
+    thinking = ["--set", f"group.car.node={HERE}/workloads.py:Thinker", *traffic(8, 300)]
     one, two = (roadcache_run(GREETINGS, *thinking, "--hosts", count)[0].seconds for count in (1, 2))
     print(f"8 nodes that compute: {one:.1f} s on one host, {two:.1f} s on two, {one / two:.2f} times faster")
 
@@ -36,7 +36,7 @@ def processes() -> None:
     """Memory is the proportional set size, which divides a shared page among those who share it."""
     peak = 0.0
     with mosquitto() as url, tempfile.TemporaryDirectory() as folder:
-        command = run_command(GREETINGS, Path(folder), *traffic(500, 300), "--hosts", "each", "--broker", url)
+        command = run_command(GREETINGS, Path(folder), *traffic(500, 120), "--hosts", "each", "--broker", url)
         with subprocess.Popen(command, stdout=subprocess.DEVNULL) as run:
             while run.poll() is None:
                 with suppress(psutil.Error):
@@ -47,7 +47,7 @@ def processes() -> None:
         summary = json.loads(Path(folder, "summary.json").read_text())
     same = (
         summary["digest"]
-        == roadcache_run(GREETINGS, *traffic(500, 300), "--transport", "direct")[1]["digest"]
+        == roadcache_run(GREETINGS, *traffic(500, 120), "--transport", "direct")[1]["digest"]
     )
     print(
         f"{summary['run']['processes']} processes: complete {summary['complete']}, digest as direct {same}, "
@@ -56,7 +56,7 @@ def processes() -> None:
 
 
 def vehicles() -> None:
-    for count, seconds in ((1000, 3600), (10_000, 3600), (1000, 36_000)):
+    for count, seconds in ((1000, 1200), (10_000, 1200), (1000, 12_000)):
         measured, summary = roadcache_run(GREETINGS, *traffic(count, seconds), "--transport", "direct")
         messages = summary["run"]["messages"]
         print(

@@ -43,7 +43,12 @@ def test_a_wheel_built_from_the_git_url_runs_and_has_every_data_file(tmp_path):
     tracked = subprocess.check_output(
         ["git", "ls-tree", "-r", "--name-only", "HEAD", *folders], cwd=ROOT, text=True
     )
-    assert [file for file in tracked.splitlines() if not (site / "roadcache" / file).exists()] == []
+    missing = {file for file in tracked.splitlines() if not (site / "roadcache" / file).exists()}
+    assert missing == {
+        "compose/Dockerfile",
+        "compose/base-image.sh",
+        "compose/compose.yaml",
+    }  # for a checkout
 
 
 @pytest.mark.skipif(Path(sys.prefix) != ROOT / ".venv", reason="the tests are not running in make's .venv")
