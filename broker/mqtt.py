@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Awaitable, Callable, Collection, Mapping
 from typing import Self
 
 import msgspec
@@ -90,7 +90,7 @@ class MqttTransport:
         self._waiter.cancel()
         try:
             for connection in self._connections:
-                self.loop.run_until_complete(connection.__aexit__())
+                self._see_out(connection.__aexit__())
         finally:
             self._close_loop()
 
@@ -273,5 +273,13 @@ class MqttTransport:
         if tasks := asyncio.all_tasks(self.loop):
             for task in tasks:
                 task.cancel()
-            self.loop.run_until_complete(asyncio.gather(*tasks, return_exceptions=True))
+            self._see_out(asyncio.gather(*tasks, return_exceptions=True))
         self.loop.close()
+
+    def _see_out(self, work: Awaitable[object]) -> None:
+        """`run_until_complete`, for a loop in which Ctrl-C may have left an earlier request to stop."""
+        future = asyncio.ensure_future(work, loop=self.loop)
+        future.add_done_callback(lambda _: self.loop.stop())
+        while not future.done():
+            self.loop.run_forever()
+        future.result()

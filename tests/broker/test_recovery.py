@@ -12,6 +12,7 @@ from roadcache.broker import replay as replaying
 from roadcache.broker.errors import HostError
 from roadcache.broker.frames import NEVER, SECOND, VERSION, GroupSetup, NodeSetup, Setup, Start, Step, encode
 from roadcache.broker.journal import Journal
+from roadcache.broker.mqtt import MqttTransport
 from roadcache.nodes import Node
 from roadcache.nodes import host as hosting
 from roadcache.nodes.track import pack_track
@@ -130,3 +131,13 @@ def test_a_full_disk_costs_recovery_but_not_the_run(monkeypatch, caplog):
     assert caplog.text.count("No space left") == 1
     with pytest.raises(HostError, match="could not be kept"):
         journal.read(0)
+
+
+def test_ctrl_c_just_as_a_round_ends_is_still_an_interruption(relay, broker, monkeypatch):
+    def interrupted(transport, _):
+        transport.loop.call_soon(transport.loop.stop)  # as the end of a wait does
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(MqttTransport, "exchange", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        run(relay(), hosts=1, broker=broker.url, password_file=broker.secret)
