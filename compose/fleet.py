@@ -1,5 +1,6 @@
 """One fleet's containers, networks and project folder, found by its label and by nothing else."""
 
+import logging
 import os
 import re
 import secrets
@@ -15,6 +16,8 @@ from docker.errors import APIError, NotFound
 
 from ..orchestrator import RunFailed, ScenarioError
 from .engine import Api
+
+log = logging.getLogger("roadcache")
 
 LABEL = "roadcache.fleet"
 
@@ -124,7 +127,15 @@ class Fleet:
             except APIError as error:  # somebody else may be removing the same
                 problem = error
             time.sleep(0.5 if problem else settle)
-        raise RunFailed(f"cannot remove the fleet {self.name}: {problem and problem.explanation}")
+        cause = str(problem and problem.explanation)
+        if self.containers() or "active endpoints" not in cause:
+            raise RunFailed(f"cannot remove the fleet {self.name}: {cause}")
+        # Docker can lose count when many containers leave a network at once (moby/moby#42119).
+        shutil.rmtree(self.folder, ignore_errors=True)
+        log.warning(
+            "the containers are gone, but Docker takes their network to be in use. If nothing else has "
+            f"joined it, `roadcache fleet down {self.name}` removes it after the daemon's next restart"
+        )
 
     def _remove(self, container: Container) -> None:
         with suppress(NotFound):

@@ -4,6 +4,7 @@ import subprocess
 import time
 
 import pytest
+from docker.errors import APIError
 
 from roadcache.compose.engine import compose_tool, daemon
 from roadcache.compose.fleet import Fleet
@@ -81,8 +82,18 @@ class Driver:
     def leftovers(self):
         """By name, so that it would also find what has lost its label."""
         named = {"filters": {"name": self.name}}
-        things = [*self.api.containers(all=True, **named), *self.api.networks(**named)]
+        networks = [one for one in self.api.networks(**named) if not self.beyond_removal(one["Id"])]
+        things = [*self.api.containers(all=True, **named), *networks]
         return [*things, *(self.api.volumes(**named)["Volumes"] or ()), *self.fleet.folder.glob("*")]
+
+    def beyond_removal(self, network):
+        """Whether Docker has miscounted an empty network's members, as it does now and then."""
+        try:
+            self.api.remove_network(network)
+        except APIError as error:
+            empty = not self.api.inspect_network(network)["Containers"]
+            return empty and "active endpoints" in error.explanation
+        return False
 
 
 @pytest.fixture

@@ -178,7 +178,7 @@ def test_the_plain_compose_file_runs_to_the_end_and_stops(image, new_fleet, tmp_
     try:
         said = subprocess.run([*tool, "up", "--no-build"], capture_output=True, timeout=200, **options)
     finally:
-        subprocess.run([*tool, "down", "--volumes"], capture_output=True, check=True, **options)
+        subprocess.run([*tool, "down", "--volumes"], capture_output=True, **options)
     assert said.returncode == 0, said
     [kept] = (folder / "runs").iterdir()
     summary = Result.open(kept).summary
