@@ -55,7 +55,13 @@ def runs_in_container(package: Distribution, architecture: str) -> bool:
 def files_of(package: Distribution) -> Files:
     listed = {path.as_posix(): Path(str(path.locate())) for path in package.files or ()}
     if not changes_often(package):
-        return {name: file for name, file in listed.items() if _wanted(name) and file.is_file()}
+        # Some installers compile no module until it is imported, and so list no compiled form.
+        compiled = {
+            compiled_name(name): Path(compiled_name(file.as_posix()))
+            for name, file in listed.items()
+            if name.endswith(".py")
+        }
+        return {name: file for name, file in (listed | compiled).items() if _wanted(name) and file.is_file()}
     # An editable install lists none of its code, so ask Python where that is.
     files = {name: file for name, file in listed.items() if name.partition("/")[0].endswith(".dist-info")}
     files = {name: file for name, file in files.items() if file.name not in ("RECORD", "direct_url.json")}
@@ -64,9 +70,17 @@ def files_of(package: Distribution) -> Files:
     return files
 
 
+def compiled_name(name: str) -> str:
+    folder, slash, module = name.removesuffix(".py").rpartition("/")
+    return f"{folder}{slash}__pycache__/{module}.{sys.implementation.cache_tag}.pyc"
+
+
 def _wanted(name: str) -> bool:
-    """Scripts name this machine's Python. Test suites are a fifth of the bulk, but numpy imports its own."""
-    return not name.startswith("..") and ("/tests/" not in name or name.startswith("numpy/"))
+    if name.startswith("plotly/"):  # a report takes only its script
+        return name in ("plotly/__init__.py", "plotly/package_data/plotly.min.js")
+    if name.startswith("..") or name.endswith(".pyi"):  # scripts name this machine's Python
+        return False
+    return "/tests/" not in name or name.startswith("numpy/_core/")  # numpy imports some of its own
 
 
 def _modules(package: Distribution, listed: Files) -> list[str]:

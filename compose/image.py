@@ -8,7 +8,7 @@ import sys
 import tarfile
 import tempfile
 from collections.abc import Collection
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import IO, Any
 
 from docker.errors import APIError, NotFound
@@ -90,7 +90,7 @@ def _mark(part: str, *contents: str) -> str:
 
 def _build(api: Api, tag: str, part: str, base: str, files: Files, pins: str = "") -> None:
     with tempfile.TemporaryFile() as context:
-        _pack(context, _recipe(part), pins, files)
+        _pack(context, _recipe(part), pins, files, precompile=part == "installed")
         said: list[str] = []
         arguments = {"BASE_IMAGE": base, "PYTHON": PYTHON}
         for event in api.build(
@@ -109,7 +109,7 @@ def _build(api: Api, tag: str, part: str, base: str, files: Files, pins: str = "
             said += [line for line in lines if line.strip() and not line.startswith((" --->", "Removing"))]
 
 
-def _pack(context: IO[bytes], recipe: bytes, pins: str, files: Files) -> None:
+def _pack(context: IO[bytes], recipe: bytes, pins: str, files: Files, *, precompile: bool) -> None:
     """The folder `environment` in it is laid over the image's virtual environment."""
     site = f"environment/lib/python{PYTHON}/site-packages"
     with tarfile.open(fileobj=context, mode="w", format=tarfile.GNU_FORMAT) as archive:
@@ -126,14 +126,9 @@ def _pack(context: IO[bytes], recipe: bytes, pins: str, files: Files) -> None:
             status = file.stat()
             # With its time kept, a module's compiled form stays valid.
             add(f"{site}/{name}", file.read_bytes(), status.st_mode & 0o111 | 0o644, status.st_mtime)
-            if name.endswith(".py") and _cache_name(name) not in files and (code := _compiled(name, file)):
-                add(f"{site}/{_cache_name(name)}", code)
+            if precompile and name.endswith(".py") and (code := _compiled(name, file)):
+                add(f"{site}/{distributions.compiled_name(name)}", code)
     context.seek(0)
-
-
-def _cache_name(name: str) -> str:
-    path = PurePosixPath(name)
-    return str(path.parent / "__pycache__" / f"{path.stem}.{sys.implementation.cache_tag}.pyc")
 
 
 def _compiled(name: str, file: Path) -> bytes:
