@@ -1,16 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL ?= $(BIN)/pip install
 
-.PHONY: demo test dev docs base-image
+.PHONY: demo test lint dev docs base-image
 
 demo: .venv/installed
 	$(BIN)/roadcache run city --hosts each
 
-test: dev
+# BESIDE_LINT names further targets that the tests need.
+test: lint $(BESIDE_LINT)
+	$(BIN)/pytest -n 2 --dist loadgroup
+
+lint: dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
-	$(BIN)/pytest -n 2 --dist loadgroup
 
 dev: .venv/installed-dev
 
@@ -24,9 +28,9 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+	$(INSTALL) --quiet --editable .
 	touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(INSTALL) --quiet --editable '.[dev]'
 	touch $@ .venv/installed

@@ -3,7 +3,7 @@
 import json
 import tomllib
 from collections.abc import Iterator
-from typing import Any, cast
+from typing import cast
 
 from pydantic.json_schema import models_json_schema
 
@@ -81,7 +81,7 @@ def _forms(field: Table, definitions: Table) -> Iterator[Table]:
 
 
 def _keys(
-    table: Table, definitions: Table, prefix: str, defaults: Any, written: Any
+    table: Table, definitions: Table, prefix: str, defaults: Table | None, written: Table | None
 ) -> Iterator[tuple[str, Table, object, bool]]:
     for name, field in table["properties"].items():
         default, given = (defaults or {}).get(name, field.get("default")), (written or {}).get(name)
