@@ -36,3 +36,11 @@ class Thinker(Node):
         while True:
             self.count("sum", sum(number * number % 7 for number in range(100_000)))
             await asyncio.sleep(1)
+
+
+class Ticker(Node):
+    """Makes its host busy in every round, and does nothing in it."""
+
+    async def run(self) -> None:
+        while True:
+            await asyncio.sleep(0.1)
