@@ -15,7 +15,7 @@ ROOT = Path(__file__).resolve().parents[1]
 PIP = [sys.executable, "-m", "pip", "--quiet"]
 
 
-@pytest.mark.skipif(not (ROOT / ".git").exists(), reason="this is no git checkout")
+@pytest.mark.skipif(not ((ROOT / ".git").exists() and shutil.which("git")), reason="it needs git and a clone")
 def test_a_wheel_built_from_the_git_url_runs_and_has_every_data_file(tmp_path):
     subprocess.run([*PIP, "wheel", "--no-deps", "--wheel-dir", tmp_path, f"git+{ROOT.as_uri()}"], check=True)
     venv.create(tmp_path / "env")

@@ -44,7 +44,7 @@ def until():
         give_up = time.monotonic() + seconds
         while not (found := condition()):
             assert time.monotonic() < give_up
-            time.sleep(0.2)
+            time.sleep(0.5)
         return found
 
     return until
