@@ -9,7 +9,17 @@ import typer
 from .options import Json
 from .trace_contacts import contacts
 from .trace_generate import generate
-from .trace_options import Assignments, Seed, TracePath, format_time, open_path, parse_step
+from .trace_options import (
+    Assignments,
+    Seed,
+    Step,
+    TracePath,
+    counted,
+    format_time,
+    open_path,
+    parse_step,
+    say_written,
+)
 
 app = typer.Typer(help="Look into traces, convert them and generate them.", no_args_is_help=True)
 
@@ -46,9 +56,7 @@ def convert(
         str | None,
         typer.Option(help="In place of the suffix: csv, tsv, parquet, ns2, one-movement, gpx or one-events."),
     ] = None,
-    step: Annotated[
-        str | None, typer.Option(help="The time between samples of the ONE's movement, such as 5s.")
-    ] = None,
+    step: Step = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace OUT if it exists.")] = False,
     assignments: Assignments = None,
     seed: Seed = 0,
@@ -67,13 +75,7 @@ def convert(
     seconds = parse_step(step)
     trace = open_path(path, assignments, seed)
     notes = [*remarks(trace), *write_trace(trace, out, format, overwrite=overwrite, step=seconds)]
-    if as_json:
-        summary = {"out": str(out), "nodes": len(trace.tracks), "duration": trace.duration, "notes": notes}
-        typer.echo(json.dumps(summary, indent=2))
-        return
-    for note in notes:
-        typer.echo(note, err=True)
-    typer.echo(f"Wrote {out}: {_count(len(trace.tracks), 'node')} over {format_time(trace.duration)}.")
+    say_written(trace, out, notes, as_json)
 
 
 app.command()(contacts)
@@ -93,7 +95,7 @@ def _rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     ]
     if summary["contacts"] is not None:
         rows.append(
-            ("Contacts", f"{summary['contacts']:,}, from {_count(summary['fixes'], 'line')}; no positions")
+            ("Contacts", f"{summary['contacts']:,}, from {counted(summary['fixes'], 'line')}; no positions")
         )
     if extent:
         corners = "{:.7g}, {:.7g} to {:.7g}, {:.7g}".format(*extent["corners"])
@@ -114,14 +116,10 @@ def _rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
             ),
         ]
     dropped = [f"{count:,}: {reason}" for reason, count in summary["dropped"].items()] or ["nothing"]
-    gaps = [f"{_count(count, 'leg')} {reason}" for reason, count in summary["gaps"].items()]
+    gaps = [f"{counted(count, 'leg')} {reason}" for reason, count in summary["gaps"].items()]
     for label, lines in (("Dropped", dropped), ("Absent", gaps), ("Notes", summary["notes"])):
         rows += [("" if i else label, line) for i, line in enumerate(lines)]
     return rows
-
-
-def _count(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _length(metres: float) -> str:

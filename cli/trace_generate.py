@@ -1,13 +1,12 @@
 """`roadcache trace generate`: write a model's movement to a file."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from .options import Json, Overwrite
-from .trace_options import Assignments, Step, format_time, parse_step
+from .trace_options import Assignments, Step, parse_step, say_written
 
 
 def generate(
@@ -58,10 +57,4 @@ def generate(
         notes = [*trace.notes, *write_contacts(drawn, ids, ids, out, format, overwrite=overwrite)]
     else:
         notes = [*trace.notes, *write_trace(trace, out, format, overwrite=overwrite, step=parse_step(step))]
-    if as_json:
-        summary = {"out": str(out), "nodes": len(trace.tracks), "duration": trace.duration, "notes": notes}
-        typer.echo(json.dumps(summary, indent=2))
-        return
-    for note in notes:
-        typer.echo(note, err=True)
-    typer.echo(f"Wrote {out}: {len(trace.tracks):,} nodes over {format_time(trace.duration)}.")
+    say_written(trace, out, notes, as_json)

@@ -1,5 +1,6 @@
 """What the `trace` commands share."""
 
+import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -33,6 +34,19 @@ def open_path(path: Path, assignments: list[str] | None, seed: int) -> "Trace":
     from ..orchestrator.trace_settings import open_trace, trace_settings_from
 
     return open_trace(trace_settings_from(assignments or [], path=path), seed)
+
+
+def say_written(trace: "Trace", out: Path, notes: list[str], as_json: bool) -> None:
+    if as_json:
+        summary = {"out": str(out), "nodes": len(trace.tracks), "duration": trace.duration, "notes": notes}
+        return typer.echo(json.dumps(summary, indent=2))
+    for note in notes:
+        typer.echo(note, err=True)
+    typer.echo(f"Wrote {out}: {counted(len(trace.tracks), 'node')} over {format_time(trace.duration)}.")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def format_time(seconds: float) -> str:
