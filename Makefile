@@ -7,8 +7,7 @@ INSTALL ?= $(BIN)/pip install
 demo: .venv/installed
 	$(BIN)/roadcache run city --hosts each
 
-# BESIDE_LINT names further targets that the tests need.
-test: lint $(BESIDE_LINT)
+test: lint
 	$(BIN)/pytest -n 2 --dist loadgroup
 
 lint: dev
