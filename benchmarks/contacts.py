@@ -9,26 +9,16 @@ fixes in at most twelve times the time. Times are CPU time, the fastest of three
 import argparse
 import resource
 import sys
-import time
 import tracemalloc
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+from measuring import fastest
 
 from roadcache.traces import Track, busy_area, contact_changes, find_contacts, generate, read_trace, standing
 
 DAY = 86400.0
-
-
-def fastest(job: Callable[[], object]) -> float:
-    times = []
-    for _ in range(3):
-        begun = time.process_time()
-        job()
-        times.append(time.process_time() - begun)
-    return min(times)
 
 
 def report(name: str, a: tuple[Track, ...], b: list[Track] | None, start: float, end: float) -> float:

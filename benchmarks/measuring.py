@@ -1,4 +1,4 @@
-"""What the benchmarks share: timing a whole process, and a Mosquitto of their own."""
+"""What the benchmarks share: timing a process or a call, and a Mosquitto of their own."""
 
 import json
 import os
@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -34,6 +34,16 @@ def measure(*command: object, cwd: Path | None = None) -> Measured:
     if status:
         sys.exit(f"{command[0]} failed")
     return Measured(time.perf_counter() - began, usage.ru_maxrss * 1024, output)
+
+
+def fastest(job: Callable[[], object]) -> float:
+    """CPU seconds, the least of three runs."""
+    times = []
+    for _ in range(3):
+        began = time.process_time()
+        job()
+        times.append(time.process_time() - began)
+    return min(times)
 
 
 def run_command(scenario: object, out: Path, *options: object) -> list[str]:

@@ -4,25 +4,15 @@ python benchmarks/planning.py
 """
 
 import sys
-import time
 from functools import partial
 
 import numpy as np
+from measuring import fastest
 
 from roadcache import planning
 from roadcache.planning import Demand, Fleet, Patience, viewing_curve
 
 TARGET = 2.0  # seconds, for a million videos and for 100,000 videos of 10 chunks
-
-
-def seconds(work) -> float:
-    """The least of three runs."""
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 def setting(items: int, chunks: int, size: float, share: float, rng) -> tuple[Demand, Fleet]:
@@ -76,7 +66,7 @@ def main() -> int:
     missed = False
     print(f"{'':48}{'seconds':>8}{'× sort':>8}")
     for name, numbers, work, targeted in cases(rng):
-        took, sort = seconds(work), seconds(partial(np.argsort, rng.random(numbers), kind="stable"))
+        took, sort = fastest(work), fastest(partial(np.argsort, rng.random(numbers), kind="stable"))
         late = targeted and took > TARGET
         missed |= late
         print(f"{name:48}{took:8.3f}{took / sort:8.1f}{f'  over {TARGET:g} s' if late else ''}", flush=True)
